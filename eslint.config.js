@@ -1,0 +1,53 @@
+import js from "@eslint/js";
+import globals from "globals";
+import typescript from "typescript-eslint";
+
+// Imports point down this list.
+const layers = [
+  "cli",
+  "workspace",
+  "controller",
+  "connection",
+  "state",
+  "source",
+  "terraform",
+  "kube",
+  "api",
+  "base",
+];
+
+// What a layer must not know, although it lies below.
+const unknownTo = {
+  controller: ["state", "source", "terraform"],
+  connection: ["state", "source", "terraform"],
+  source: ["kube", "api"],
+  terraform: ["kube", "api"],
+};
+
+function importRule(layer, index) {
+  const forbidden = [...layers.slice(0, index), ...(unknownTo[layer] ?? [])];
+  const regex = `^(\\.\\./)+(main\\.ts$${forbidden.map((name) => `|${name}/`).join("")})`;
+  const message = `src/${layer} may not import this: see docs/architecture.md.`;
+  return {
+    files: [`src/${layer}/**`],
+    rules: { "no-restricted-imports": ["error", { patterns: [{ regex, message }] }] },
+  };
+}
+
+export default typescript.config(
+  { ignores: ["dist"] },
+  js.configs.recommended,
+  typescript.configs.recommended,
+  { languageOptions: { globals: globals.node } },
+  {
+    files: ["src/**/*.ts"],
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: {
+      "@typescript-eslint/explicit-function-return-type": ["error", { allowExpressions: true }],
+      "@typescript-eslint/no-floating-promises": "error",
+      "@typescript-eslint/no-misused-promises": "error",
+      "@typescript-eslint/await-thenable": "error",
+    },
+  },
+  layers.map(importRule),
+);

@@ -1,0 +1,32 @@
+import { setTimeout as delay } from "node:timers/promises";
+
+/** Waits for the time or the signal, whichever is first. Never throws. */
+export async function pause(milliseconds: number, signal?: AbortSignal): Promise<void> {
+  await delay(milliseconds, undefined, { signal }).catch(() => undefined);
+}
+
+/** Calls `listener` once the signal aborts, at once if it has. Returns what undoes that. */
+export function onAbort(signal: AbortSignal, listener: () => void): () => void {
+  if (signal.aborted) listener();
+  else signal.addEventListener("abort", listener, { once: true });
+  return () => signal.removeEventListener("abort", listener);
+}
+
+/** Runs tasks of one key one after the other. A waiting task leaves the line when its signal aborts. */
+export class KeyedMutex {
+  readonly #tails = new Map<string, Promise<unknown>>();
+
+  async run<T>(key: string, signal: AbortSignal, task: () => Promise<T>): Promise<T> {
+    const before = this.#tails.get(key) ?? Promise.resolve();
+    const turn = new Promise<void>((resolve, reject) => {
+      const forget = onAbort(signal, () => reject(signal.reason));
+      void before.then(() => resolve()).finally(forget);
+    });
+    const result = turn.then(task);
+    const tail = Promise.allSettled([before, result]).then(() => {
+      if (this.#tails.get(key) === tail) this.#tails.delete(key);
+    });
+    this.#tails.set(key, tail);
+    return result;
+  }
+}
