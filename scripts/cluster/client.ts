@@ -1,0 +1,60 @@
+import { once } from "node:events";
+import * as http from "node:http";
+import * as https from "node:https";
+import { text } from "node:stream/consumers";
+import { shorten } from "../../src/base/text.ts";
+
+/** A server, and the options that authenticate a request to it. */
+export interface Endpoint {
+  url: string;
+  options?(): Promise<https.RequestOptions>;
+}
+
+export interface Manifest {
+  apiVersion: string;
+  kind: string;
+  metadata: { name: string; namespace?: string };
+}
+
+interface Call {
+  method?: string;
+  body?: unknown;
+  contentType?: string;
+}
+
+/** The answer's JSON, or its text where it is not JSON. Any status but success is an error. */
+export async function call<T>(endpoint: Endpoint, path: string, request: Call = {}): Promise<T> {
+  const { method = "GET", body, contentType = "application/json" } = request;
+  const options = await endpoint.options?.();
+  const transport = endpoint.url.startsWith("https:") ? https : http;
+  const outgoing = transport.request(endpoint.url.replace(/\/$/, "") + path, {
+    agent: false,
+    ...options,
+    method,
+    headers: { ...options?.headers, "content-type": contentType },
+    signal: AbortSignal.timeout(60_000),
+  });
+  outgoing.end(body === undefined ? undefined : JSON.stringify(body));
+  const [response] = (await once(outgoing, "response")) as [http.IncomingMessage];
+  const raw = await text(response);
+  const answer = response.headers["content-type"]?.includes("json") ? JSON.parse(raw) : raw;
+  if (response.statusCode! < 300) return answer as T;
+  throw new Error(`${method} ${path} got ${response.statusCode}: ${shorten(answer.message ?? raw, 2000)}`);
+}
+
+/** Where an object lives, by the server's own list of its kinds. */
+export async function pathOf(api: Endpoint, { apiVersion, kind, metadata }: Manifest): Promise<string> {
+  type Discovery = { resources: { name: string; kind: string; namespaced: boolean }[] };
+  const base = `${apiVersion.includes("/") ? "/apis" : "/api"}/${apiVersion}`;
+  const { resources } = await call<Discovery>(api, base);
+  const resource = resources.find((each) => each.kind === kind && !each.name.includes("/"));
+  if (!resource) throw new Error(`the cluster does not serve ${kind} in ${apiVersion}`);
+  const scope = resource.namespaced ? `/namespaces/${metadata.namespace ?? "default"}` : "";
+  return `${base}${scope}/${resource.name}/${metadata.name}`;
+}
+
+/** Server-side apply, unforced: fields that someone else has set differently are refused, not overwritten. */
+export async function apply<T>(api: Endpoint, manifest: Manifest): Promise<T> {
+  const path = `${await pathOf(api, manifest)}?fieldManager=provider-terraform-dev&fieldValidation=Strict`;
+  return call<T>(api, path, { method: "PATCH", body: manifest, contentType: "application/apply-patch+yaml" });
+}
