@@ -1,0 +1,530 @@
+---
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: workspaces.opentofu.m.upbound.io
+spec:
+  group: opentofu.m.upbound.io
+  names:
+    kind: Workspace
+    listKind: WorkspaceList
+    plural: workspaces
+    singular: workspace
+    categories:
+      - crossplane
+      - managed
+      - opentofu
+  scope: Namespaced
+  versions:
+    - name: v1beta1
+      served: true
+      storage: true
+      subresources:
+        status: {}
+      additionalPrinterColumns:
+        - name: READY
+          type: string
+          jsonPath: .status.conditions[?(@.type=='Ready')].status
+        - name: SYNCED
+          type: string
+          jsonPath: .status.conditions[?(@.type=='Synced')].status
+        - name: PLAN
+          type: string
+          jsonPath: .status.atProvider.plan.summary
+        - name: EXTERNAL-NAME
+          type: string
+          jsonPath: .metadata.annotations.crossplane\.io/external-name
+          priority: 1
+        - name: AGE
+          type: date
+          jsonPath: .metadata.creationTimestamp
+      schema:
+        openAPIV3Schema:
+          type: object
+          properties:
+            apiVersion:
+              type: string
+              description: The API group and version.
+            kind:
+              type: string
+              description: The kind of the object.
+            metadata:
+              type: object
+            spec:
+              type: object
+              properties:
+                forProvider:
+                  type: object
+                  properties:
+                    source:
+                      type: string
+                      enum:
+                        - Remote
+                        - Inline
+                      description: How to read the module field.
+                    module:
+                      type: string
+                      description: For Inline, the module's text. For Remote, its address.
+                    entrypoint:
+                      default: ""
+                      description: The root module's directory inside the module.
+                      type: string
+                    remoteModulePullPolicy:
+                      description: When the module is pulled. Defaults to remotePullPolicy, and that to Always.
+                      type: string
+                      enum:
+                        - Always
+                        - IfNotPresent
+                    remotePullPolicy:
+                      description: Applies where remoteModulePullPolicy is absent.
+                      type: string
+                      enum:
+                        - Always
+                        - IfNotPresent
+                    applyPolicy:
+                      description: Which plans wait for the annotation tf.crossplane.io/approved-plan. Defaults to Automatic.
+                      type: string
+                      enum:
+                        - Automatic
+                        - Manual
+                        - ManualIfDestructive
+                    vars:
+                      description: Single variables.
+                      type: array
+                      items:
+                        type: object
+                        properties:
+                          key:
+                            type: string
+                            description: Name of the variable.
+                          value:
+                            type: string
+                            description: The value, which means what it would mean after -var.
+                          configMapKeyRef:
+                            description: Takes the content from a key of a ConfigMap.
+                            type: object
+                            properties:
+                              name:
+                                type: string
+                                description: Name of the ConfigMap.
+                              key:
+                                type: string
+                                description: The key to read.
+                            required:
+                              - name
+                              - key
+                          secretKeyRef:
+                            description: Takes the content from a key of a Secret.
+                            type: object
+                            properties:
+                              name:
+                                type: string
+                                description: Name of the Secret.
+                              key:
+                                type: string
+                                description: The key to read.
+                            required:
+                              - name
+                              - key
+                          valueRef:
+                            description: Takes the value from another Workspace's output.
+                            type: object
+                            properties:
+                              name:
+                                type: string
+                                description: Name of a Workspace of the same API group and namespace.
+                              output:
+                                type: string
+                                description: Name of its output.
+                              policy:
+                                type: object
+                                properties:
+                                  resolution:
+                                    default: Required
+                                    description: Whether the reconcile fails when the reference cannot be resolved.
+                                    type: string
+                                    enum:
+                                      - Required
+                                      - Optional
+                                  resolve:
+                                    description: Whether the reference is resolved at every reconcile, or only once.
+                                    type: string
+                                    enum:
+                                      - Always
+                                      - IfNotPresent
+                                description: How the reference is resolved.
+                            required:
+                              - name
+                              - output
+                          valueSelector:
+                            description: Chooses that Workspace by labels or controller.
+                            type: object
+                            properties:
+                              matchLabels:
+                                type: object
+                                additionalProperties:
+                                  type: string
+                                description: Labels that the Workspace must have.
+                              matchControllerRef:
+                                description: Whether it must have this Workspace's controller.
+                                type: boolean
+                              output:
+                                type: string
+                                description: Name of its output.
+                              policy:
+                                type: object
+                                properties:
+                                  resolution:
+                                    default: Required
+                                    description: Whether the reconcile fails when the reference cannot be resolved.
+                                    type: string
+                                    enum:
+                                      - Required
+                                      - Optional
+                                  resolve:
+                                    description: Whether the reference is resolved at every reconcile, or only once.
+                                    type: string
+                                    enum:
+                                      - Always
+                                      - IfNotPresent
+                                description: How the reference is resolved.
+                            required:
+                              - output
+                        required:
+                          - key
+                    varFiles:
+                      description: Files of variables. They win over vars, and a later file over an earlier one.
+                      type: array
+                      items:
+                        type: object
+                        properties:
+                          source:
+                            type: string
+                            enum:
+                              - ConfigMapKey
+                              - SecretKey
+                            description: Which of the two references is read.
+                          format:
+                            default: HCL
+                            description: The file's syntax. JSON is also detected.
+                            type: string
+                            enum:
+                              - HCL
+                              - JSON
+                          configMapKeyRef:
+                            description: Takes the content from a key of a ConfigMap.
+                            type: object
+                            properties:
+                              name:
+                                type: string
+                                description: Name of the ConfigMap.
+                              key:
+                                type: string
+                                description: The key to read.
+                            required:
+                              - name
+                              - key
+                          secretKeyRef:
+                            description: Takes the content from a key of a Secret.
+                            type: object
+                            properties:
+                              name:
+                                type: string
+                                description: Name of the Secret.
+                              key:
+                                type: string
+                                description: The key to read.
+                            required:
+                              - name
+                              - key
+                        required:
+                          - source
+                    initArgs:
+                      description: Extra arguments for init.
+                      type: array
+                      items:
+                        type: string
+                    planArgs:
+                      description: Extra arguments for plan.
+                      type: array
+                      items:
+                        type: string
+                    applyArgs:
+                      description: Extra arguments for apply.
+                      type: array
+                      items:
+                        type: string
+                    destroyArgs:
+                      description: Extra arguments for destroy.
+                      type: array
+                      items:
+                        type: string
+                    inlineFormat:
+                      description: Syntax of an Inline module. Defaults to HCL.
+                      type: string
+                      enum:
+                        - HCL
+                        - JSON
+                    env:
+                      description: Added to the engine's environment.
+                      type: array
+                      items:
+                        type: object
+                        properties:
+                          name:
+                            type: string
+                            description: Name of the environment variable.
+                          value:
+                            type: string
+                            description: Its value. If not empty, it wins over both references.
+                          configMapKeyRef:
+                            description: Takes the content from a key of a ConfigMap.
+                            type: object
+                            properties:
+                              name:
+                                type: string
+                                description: Name of the ConfigMap.
+                              key:
+                                type: string
+                                description: The key to read.
+                            required:
+                              - name
+                              - key
+                          secretKeyRef:
+                            description: Takes the content from a key of a Secret.
+                            type: object
+                            properties:
+                              name:
+                                type: string
+                                description: Name of the Secret.
+                              key:
+                                type: string
+                                description: The key to read.
+                            required:
+                              - name
+                              - key
+                        required:
+                          - name
+                    varmap:
+                      description: Variables as structured values. They win over varFiles and vars.
+                      type: object
+                      x-kubernetes-preserve-unknown-fields: true
+                    enableTofuCLILogging:
+                      description: Whether the engine's output goes to the provider's log.
+                      type: boolean
+                  required:
+                    - source
+                    - module
+                  description: The module and its inputs.
+                providerConfigRef:
+                  description: The configuration and credentials to run with.
+                  default:
+                    kind: ClusterProviderConfig
+                    name: default
+                  type: object
+                  properties:
+                    kind:
+                      type: string
+                      description: ProviderConfig, in the same namespace, or ClusterProviderConfig.
+                    name:
+                      type: string
+                      description: Name of the object.
+                  required:
+                    - kind
+                    - name
+                writeConnectionSecretToRef:
+                  description: The Secret that gets every output, sensitive ones too.
+                  type: object
+                  properties:
+                    name:
+                      type: string
+                      description: Name of the Secret.
+                  required:
+                    - name
+                managementPolicies:
+                  default:
+                    - "*"
+                  description: What the provider may do. An empty list pauses the Workspace.
+                  type: array
+                  items:
+                    type: string
+                    enum:
+                      - Observe
+                      - Create
+                      - Update
+                      - Delete
+                      - LateInitialize
+                      - "*"
+              required:
+                - forProvider
+              description: The module to run, and how.
+            status:
+              description: What the provider last saw and did.
+              type: object
+              properties:
+                atProvider:
+                  description: What the provider observed.
+                  type: object
+                  properties:
+                    outputs:
+                      type: object
+                      description: Outputs that are not sensitive.
+                      x-kubernetes-preserve-unknown-fields: true
+                    checksum:
+                      type: string
+                      description: Changes whenever init has to run again.
+                    remoteSource:
+                      type: string
+                      description: The address last pulled, with any credentials masked.
+                    remoteCommit:
+                      type: string
+                      description: The commit last pulled, for a git source.
+                    engine:
+                      description: The engine in use.
+                      type: object
+                      properties:
+                        name:
+                          type: string
+                          description: Terraform or OpenTofu.
+                        version:
+                          type: string
+                          description: Its version.
+                      required:
+                        - name
+                        - version
+                    plan:
+                      description: The change that is planned and not applied.
+                      type: object
+                      properties:
+                        id:
+                          type: string
+                          description: Stands for this change, values included. It is what approves the plan.
+                        add:
+                          type: integer
+                          description: Resources to create.
+                          format: int64
+                        change:
+                          type: integer
+                          description: Resources to update in place.
+                          format: int64
+                        destroy:
+                          type: integer
+                          description: Resources to destroy.
+                          format: int64
+                        summary:
+                          type: string
+                          description: The counts in short, such as +2 ~1 -0.
+                        changes:
+                          description: Up to 100 changes, the destructive ones first.
+                          type: array
+                          items:
+                            type: object
+                            properties:
+                              address:
+                                type: string
+                                description: Address of the resource or output.
+                              action:
+                                type: string
+                                description: create, update, replace, delete, import, move or forget.
+                            required:
+                              - address
+                              - action
+                        omitted:
+                          type: integer
+                          description: How many changes the list leaves out.
+                          format: int64
+                      required:
+                        - id
+                    progress:
+                      description: How far the running apply or destroy is.
+                      type: object
+                      properties:
+                        operation:
+                          type: string
+                          description: Apply or Destroy.
+                        done:
+                          type: integer
+                          description: Steps that have finished.
+                          format: int64
+                        total:
+                          type: integer
+                          description: Steps in the plan. A replacement is two.
+                          format: int64
+                      required:
+                        - operation
+                    lastRun:
+                      description: The last apply or destroy.
+                      type: object
+                      properties:
+                        operation:
+                          type: string
+                          description: Apply or Destroy.
+                        result:
+                          type: string
+                          description: Succeeded, Failed or Interrupted.
+                        startTime:
+                          type: string
+                          description: When the run began.
+                          format: date-time
+                        duration:
+                          type: string
+                          description: How long it took, such as 1m30s.
+                        commit:
+                          type: string
+                          description: The module's commit, for a git source.
+                        inputs:
+                          type: string
+                          description: Stands for the module and inputs of the run, which tells drift from a change.
+                      required:
+                        - operation
+                        - result
+                        - startTime
+                        - duration
+                    lastDriftCorrection:
+                      type: string
+                      description: When an apply last corrected drift.
+                      format: date-time
+                conditions:
+                  description: The object's conditions.
+                  x-kubernetes-list-type: map
+                  x-kubernetes-list-map-keys:
+                    - type
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      type:
+                        type: string
+                        description: What the condition is about, such as Ready or Synced.
+                      status:
+                        type: string
+                        description: True, False or Unknown.
+                      reason:
+                        type: string
+                        description: The cause, in one word.
+                      message:
+                        type: string
+                        description: The cause, for people.
+                      lastTransitionTime:
+                        type: string
+                        description: When the condition last changed.
+                        format: date-time
+                      observedGeneration:
+                        type: integer
+                        description: The generation that the condition was set for.
+                        format: int64
+                    required:
+                      - type
+                      - status
+                      - reason
+                      - lastTransitionTime
+                observedGeneration:
+                  type: integer
+                  description: The generation that was last reconciled.
+                  format: int64
+                lastHandledReconcileAt:
+                  type: string
+                  description: The last crossplane.io/reconcile-requested-at that was handled.
+          required:
+            - spec
+          description: A OpenTofu module whose resources are kept as it describes them.

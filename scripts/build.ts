@@ -1,0 +1,28 @@
+// Bundles the program into dist/. Code behind `await import()` lands in chunks that load on first use.
+import { chmodSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { build } from "esbuild";
+
+const root = join(import.meta.dirname, "..");
+const outdir = process.argv[2] ?? join(root, "dist");
+
+rmSync(outdir, { recursive: true, force: true });
+await build({
+  absWorkingDir: root,
+  entryPoints: { "provider-terraform": "src/main.ts", watchdog: "src/terraform/watchdog-main.ts" },
+  outdir,
+  bundle: true,
+  splitting: true,
+  format: "esm",
+  platform: "node",
+  target: "node20",
+  // Node keeps a script's text in memory. Names stay, for readable stack traces.
+  minifyWhitespace: true,
+  minifySyntax: true,
+  legalComments: "linked",
+  banner: {
+    js: 'import { createRequire as bundleRequire } from "node:module"; const require = bundleRequire(import.meta.url);',
+  },
+  logLevel: "warning",
+});
+chmodSync(join(outdir, "provider-terraform.js"), 0o755);

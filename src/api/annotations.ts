@@ -1,0 +1,33 @@
+export const MANAGED_FINALIZER = "finalizer.managedresource.crossplane.io";
+export const IN_USE_FINALIZER = "in-use.crossplane.io";
+
+export const Annotation = {
+  externalName: "crossplane.io/external-name",
+  paused: "crossplane.io/paused",
+  pollInterval: "crossplane.io/poll-interval",
+  reconcileRequestedAt: "crossplane.io/reconcile-requested-at",
+  createPending: "crossplane.io/external-create-pending",
+  createSucceeded: "crossplane.io/external-create-succeeded",
+  createFailed: "crossplane.io/external-create-failed",
+
+  // Records of ours. They are annotations because backups drop status.
+  state: "tf.crossplane.io/state",
+  references: "tf.crossplane.io/references",
+
+  // A person's consent. Each value names one case, so that it never consents to the next.
+  adoptState: "tf.crossplane.io/adopt-state",
+  acceptStateLoss: "tf.crossplane.io/accept-state-loss",
+  acceptStateMove: "tf.crossplane.io/accept-state-move",
+  discardErroredState: "tf.crossplane.io/discard-errored-state",
+  forceUnlock: "tf.crossplane.io/force-unlock",
+  approvedPlan: "tf.crossplane.io/approved-plan",
+} as const;
+
+/** A change to one of these is the provider's own, and wakes nothing. */
+export const OWN_ANNOTATIONS: readonly string[] = [
+  Annotation.createPending,
+  Annotation.createSucceeded,
+  Annotation.createFailed,
+  Annotation.state,
+  Annotation.references,
+];

@@ -1,0 +1,67 @@
+export interface OwnerReference {
+  apiVersion: string;
+  kind: string;
+  name: string;
+  uid: string;
+  controller?: boolean;
+  blockOwnerDeletion?: boolean;
+}
+
+export interface ObjectName {
+  name: string;
+  namespace?: string;
+}
+
+/** Metadata as it is written. */
+export interface NewMetadata extends ObjectName {
+  resourceVersion?: string;
+  labels?: Record<string, string>;
+  annotations?: Record<string, string>;
+  finalizers?: string[];
+  ownerReferences?: OwnerReference[];
+}
+
+/** Metadata as it is read. */
+export interface Metadata extends NewMetadata {
+  uid: string;
+  resourceVersion: string;
+  creationTimestamp: string;
+  generation?: number;
+  deletionTimestamp?: string;
+}
+
+export interface KubeObject {
+  apiVersion: string;
+  kind: string;
+  metadata: Metadata;
+}
+
+/** "name", or "namespace/name". */
+export function keyOf({ name, namespace }: ObjectName): string {
+  return namespace ? `${namespace}/${name}` : name;
+}
+
+export function nameOfKey(key: string): ObjectName {
+  const [first = "", second] = key.split("/");
+  return second === undefined ? { name: first } : { namespace: first, name: second };
+}
+
+export function controllerOf(metadata: NewMetadata): OwnerReference | undefined {
+  return metadata.ownerReferences?.find((owner) => owner.controller);
+}
+
+export function asController({ apiVersion, kind, metadata }: KubeObject): OwnerReference {
+  const { name, uid } = metadata;
+  return { apiVersion, kind, name, uid, controller: true, blockOwnerDeletion: true };
+}
+
+/** RFC 3339 in whole seconds, as Kubernetes writes times. */
+export function timestamp(time: number = Date.now()): string {
+  return new Date(time).toISOString().replace(/\.\d+Z$/, "Z");
+}
+
+/** The object as kubectl takes it: "workspace.tf.m.upbound.io/db -n team". */
+export function kubectlName({ apiVersion, kind, metadata }: KubeObject): string {
+  const name = `${kind.toLowerCase()}.${apiVersion.split("/")[0]}/${metadata.name}`;
+  return metadata.namespace ? `${name} -n ${metadata.namespace}` : name;
+}

@@ -1,0 +1,71 @@
+import { z } from "zod";
+import {
+  conditions,
+  credentialSource,
+  integer,
+  kindReference,
+  namedReference,
+  onlyIf,
+  secretKeySelector,
+  text,
+} from "./common.ts";
+import type { ApiGroup } from "./groups.ts";
+import type { KubeObject } from "./object.ts";
+
+const localSecretKeySelector = secretKeySelector.extend({
+  namespace: text("Ignored: the Secret is read from the ProviderConfig's own namespace.").optional(),
+});
+
+const engine = z.object({
+  name: z.enum(["Terraform", "OpenTofu"]).optional().describe("Defaults to the engine of the API group."),
+  version: text("An exact version, such as 1.5.7. Defaults to the one on the provider's PATH.").optional(),
+});
+
+export function providerConfigSchema(group: ApiGroup, namespaced: boolean) {
+  const credential = credentialSource.extend({
+    filename: text("Name of the file, beside the root module, that gets the content."),
+    secretRef: (namespaced ? localSecretKeySelector : secretKeySelector)
+      .optional()
+      .describe("For source Secret: the key of a Secret."),
+  });
+  const spec = z.object({
+    credentials: z
+      .array(credential)
+      .optional()
+      .describe("Files written beside the root module. One named .git-credentials also serves git."),
+    configuration: text("HCL added to every root module, such as provider and backend blocks.").optional(),
+    ...onlyIf(group.dialect === "v1beta1", {
+      backendFile: text("Backend settings, passed to init as a -backend-config file.").optional(),
+    }),
+    pluginCache: z.boolean().default(true).describe("Whether Workspaces share one copy of each plugin."),
+    engine: engine.optional().describe("The engine that runs the modules."),
+  });
+  const status = z.object({ conditions, users: integer("How many Workspaces use this configuration.") });
+  return z
+    .object({
+      spec: spec.describe("What Workspaces get from this configuration. It may be empty."),
+      status: status.optional().describe("Who uses this configuration."),
+    })
+    .describe("Credentials and configuration that Workspaces share.");
+}
+export type ProviderConfig = KubeObject & z.input<ReturnType<typeof providerConfigSchema>>;
+export type ProviderConfigSpec = ProviderConfig["spec"];
+
+export function usageSchema(group: ApiGroup) {
+  return z
+    .object({
+      providerConfigRef: (group.namespaced ? kindReference : namedReference).describe(
+        "The configuration in use.",
+      ),
+      resourceRef: z
+        .object({
+          apiVersion: text("API version of the user."),
+          kind: text("Kind of the user."),
+          name: text("Name of the user."),
+          uid: text("UID of the user.").optional(),
+        })
+        .describe("The resource that uses it."),
+    })
+    .describe("Records that a Workspace uses a ProviderConfig. The provider writes it.");
+}
+export type ProviderConfigUsage = KubeObject & z.input<ReturnType<typeof usageSchema>>;

@@ -1,0 +1,69 @@
+import { z } from "zod";
+import { conditions, integer, onlyIf, text, time } from "./common.ts";
+import type { ApiGroup } from "./groups.ts";
+
+const change = z.object({
+  address: text("Address of the resource or output."),
+  action: text("create, update, replace, delete, import, move or forget."),
+});
+
+const plan = z.object({
+  id: text("Stands for this change, values included. It is what approves the plan."),
+  add: integer("Resources to create."),
+  change: integer("Resources to update in place."),
+  destroy: integer("Resources to destroy."),
+  summary: text("The counts in short, such as +2 ~1 -0.").optional(),
+  changes: z.array(change).optional().describe("Up to 100 changes, the destructive ones first."),
+  omitted: integer("How many changes the list leaves out."),
+});
+export type PlanStatus = z.input<typeof plan>;
+
+const progress = z.object({
+  operation: text("Apply or Destroy."),
+  done: integer("Steps that have finished."),
+  total: integer("Steps in the plan. A replacement is two."),
+});
+
+const lastRun = z.object({
+  operation: text("Apply or Destroy."),
+  result: text("Succeeded, Failed or Interrupted."),
+  startTime: time("When the run began."),
+  duration: text("How long it took, such as 1m30s."),
+  commit: text("The module's commit, for a git source.").optional(),
+  inputs: text("Stands for the module and inputs of the run, which tells drift from a change.").optional(),
+});
+
+export function statusSchema(group: ApiGroup) {
+  const outputs =
+    group.dialect === "v1alpha1"
+      ? z
+          .record(z.string(), z.string())
+          .describe("Outputs that are not sensitive: text as is, others as JSON.")
+      : z.record(z.string(), z.unknown()).describe("Outputs that are not sensitive.");
+  const atProvider = z.object({
+    outputs: outputs.optional(),
+    ...onlyIf(group.dialect === "v1beta1", {
+      checksum: text("Changes whenever init has to run again.").optional(),
+    }),
+    remoteSource: text("The address last pulled, with any credentials masked.").optional(),
+    remoteCommit: text("The commit last pulled, for a git source.").optional(),
+    engine: z
+      .object({ name: text("Terraform or OpenTofu."), version: text("Its version.") })
+      .optional()
+      .describe("The engine in use."),
+    plan: plan.optional().describe("The change that is planned and not applied."),
+    progress: progress.optional().describe("How far the running apply or destroy is."),
+    lastRun: lastRun.optional().describe("The last apply or destroy."),
+    lastDriftCorrection: time("When an apply last corrected drift.").optional(),
+  });
+  return z.object({
+    atProvider: atProvider.optional().describe("What the provider observed."),
+    conditions,
+    observedGeneration: integer("The generation that was last reconciled."),
+    lastHandledReconcileAt: text(
+      "The last crossplane.io/reconcile-requested-at that was handled.",
+    ).optional(),
+  });
+}
+export type WorkspaceStatus = z.input<ReturnType<typeof statusSchema>>;
+export type AtProvider = NonNullable<WorkspaceStatus["atProvider"]>;
