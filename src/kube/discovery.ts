@@ -1,0 +1,89 @@
+import { EventEmitter, once } from "node:events";
+import type { Logger } from "pino";
+import type { ResourceType } from "../api/groups.ts";
+import type { KubeObject } from "../api/object.ts";
+import { explain } from "../base/errors.ts";
+import { pause } from "../base/waiting.ts";
+import { hasStatus, ignoring } from "./api-error.ts";
+import type { KubeClient } from "./client.ts";
+import { follow } from "./informer.ts";
+import { CRDS } from "./types.ts";
+
+const SETTLING_MS = 10_000;
+const BLIND_POLL_MS = 5000;
+
+/** Tells when kinds are served. It watches CRDs while it waits; a role that may not, polls. */
+export class Discovery {
+  readonly #changes = new EventEmitter().setMaxListeners(0);
+  readonly #changedAt = new Map<string, number>();
+  #watching?: AbortController;
+  #waiting = 0;
+  #blind = false;
+
+  constructor(
+    private readonly client: KubeClient,
+    private readonly log: Logger,
+    private readonly signal: AbortSignal,
+  ) {}
+
+  /** The types are of one group and version. */
+  async serves(types: ResourceType[]): Promise<boolean> {
+    const list = await this.client
+      .request<{ resources: { name: string }[] }>("GET", `/apis/${types[0]!.apiVersion}`)
+      .catch(ignoring(404));
+    return types.every(({ plural }) => list?.resources.some(({ name }) => name === plural));
+  }
+
+  /** Returns when they are served, or the signal aborts. `onAbsent` is called each time they are not. */
+  async waitFor(types: ResourceType[], onAbsent: () => void): Promise<void> {
+    const group = types[0]!.apiVersion.split("/")[0]!;
+    this.#waiting++;
+    for (let failures = 0; !this.signal.aborted;) {
+      const done = new AbortController();
+      const changed = once(this.#changes, group, { signal: done.signal }).catch(() => {});
+      try {
+        if (await this.serves(types)) break;
+        onAbsent();
+        this.#watch();
+        // Discovery follows a CRD's last change by a moment.
+        const settling = Date.now() - (this.#changedAt.get(group) ?? 0) < SETTLING_MS;
+        const wait = settling ? 250 : this.#blind ? BLIND_POLL_MS : 600_000;
+        await Promise.race([changed, pause(wait, AbortSignal.any([this.signal, done.signal]))]);
+      } catch (error) {
+        this.log[failures++ === 0 ? "warn" : "debug"]({ group }, `cannot discover: ${explain(error)}`);
+        await pause(1000, this.signal);
+      } finally {
+        done.abort();
+      }
+    }
+    if (--this.#waiting === 0) this.#watching?.abort();
+  }
+
+  #watch(): void {
+    if (this.#blind || (this.#watching && !this.#watching.signal.aborted)) return;
+    const watching = (this.#watching = new AbortController());
+    const { client, log } = this;
+    const selection = { metadataOnly: true };
+    const wakeAll = (): void => this.#changes.eventNames().forEach((group) => this.#changes.emit(group));
+    void follow<KubeObject>(
+      { client, type: CRDS, selection, log, signal: AbortSignal.any([this.signal, watching.signal]) },
+      {
+        catchUp: async () => {
+          const { metadata } = await client.listPage(CRDS, selection, 1);
+          wakeAll();
+          return metadata.resourceVersion;
+        },
+        onEvent: ({ object: { metadata } }) => {
+          const group = metadata.name.slice(metadata.name.indexOf(".") + 1);
+          if (this.#changes.emit(group)) this.#changedAt.set(group, Date.now());
+        },
+        onFailure: (error) => {
+          if (!hasStatus(error, 403)) return;
+          this.#blind = true;
+          watching.abort();
+          wakeAll();
+        },
+      },
+    );
+  }
+}

@@ -1,0 +1,115 @@
+import type { Logger } from "pino";
+import type { ResourceType } from "../api/groups.ts";
+import { keyOf, type KubeObject } from "../api/object.ts";
+import { explain } from "../base/errors.ts";
+import { pause } from "../base/waiting.ts";
+import { hasStatus } from "./api-error.ts";
+import type { KubeClient, Selection, WatchEvent } from "./client.ts";
+
+export interface WatchOptions {
+  client: KubeClient;
+  type: ResourceType;
+  selection?: Selection;
+  log: Logger;
+  signal: AbortSignal;
+}
+
+interface Follower<T> {
+  /** Catches up with whatever a watch may have missed, and gives the resourceVersion to go on from. */
+  catchUp(): Promise<string>;
+  onEvent(event: WatchEvent<T>): void;
+  onFailure?(error: unknown): void;
+}
+
+/** Keeps a watch going until the signal aborts: a closed one resumes, and a failed one catches up first. */
+export async function follow<T extends KubeObject>(
+  options: WatchOptions,
+  follower: Follower<T>,
+): Promise<void> {
+  const { client, type, selection, log, signal } = options;
+  let resourceVersion: string | undefined;
+  let failures = 0;
+  while (!signal.aborted) {
+    const began = Date.now();
+    try {
+      resourceVersion ??= await follower.catchUp();
+      await client.watch<T>(type, { ...selection, resourceVersion, signal }, (event) => {
+        failures = 0;
+        resourceVersion = event.object.metadata.resourceVersion;
+        if (event.type !== "BOOKMARK") follower.onEvent(event);
+      });
+      failures = 0;
+      await pause(began + 200 - Date.now(), signal);
+    } catch (error) {
+      if (signal.aborted) return;
+      resourceVersion = undefined;
+      follower.onFailure?.(error);
+      const lasting = hasStatus(error, 403, 404);
+      log[failures === 3 ? "warn" : "debug"](
+        { kind: type.kind, apiVersion: type.apiVersion },
+        `cannot watch: ${explain(error)}`,
+      );
+      await pause(Math.min(100 * 2 ** failures++, lasting ? 30_000 : 2000), signal);
+    }
+  }
+}
+
+export type ChangeListener<Entry> = (key: string, now: Entry | undefined, before: Entry | undefined) => void;
+
+/** The current objects of one kind. Of each it keeps only what `reduce` returns, so memory stays small. */
+export class Informer<T extends KubeObject, Entry> {
+  readonly entries = new Map<string, Entry>();
+  /** Settles when the first listing is complete. */
+  readonly synced: Promise<void>;
+  readonly #listeners: ChangeListener<Entry>[] = [];
+  readonly #versions = new Map<string, string>();
+  #onSynced!: () => void;
+
+  constructor(
+    private readonly options: WatchOptions,
+    private readonly reduce: (object: T) => Entry,
+  ) {
+    this.synced = new Promise((resolve) => (this.#onSynced = resolve));
+  }
+
+  onChange(listener: ChangeListener<Entry>): void {
+    this.#listeners.push(listener);
+  }
+
+  run(): Promise<void> {
+    return follow<T>(this.options, {
+      catchUp: () => this.#relist(),
+      onEvent: ({ type, object }) =>
+        type === "DELETED" ? this.#drop(keyOf(object.metadata)) : this.#put(object),
+    });
+  }
+
+  async #relist(): Promise<string> {
+    const { client, type, selection = {} } = this.options;
+    const unseen = new Set(this.entries.keys());
+    const resourceVersion = await client.forEach<T>(type, selection, (object) => {
+      unseen.delete(keyOf(object.metadata));
+      this.#put(object);
+    });
+    for (const key of unseen) this.#drop(key);
+    this.#onSynced();
+    return resourceVersion;
+  }
+
+  #put(object: T): void {
+    const key = keyOf(object.metadata);
+    if (this.#versions.get(key) === object.metadata.resourceVersion) return;
+    const before = this.entries.get(key);
+    const now = this.reduce(object);
+    this.#versions.set(key, object.metadata.resourceVersion);
+    this.entries.set(key, now);
+    for (const listener of this.#listeners) listener(key, now, before);
+  }
+
+  #drop(key: string): void {
+    const before = this.entries.get(key);
+    this.#versions.delete(key);
+    if (!this.entries.delete(key)) return;
+    for (const listener of this.#listeners) listener(key, undefined, before);
+  }
+}
