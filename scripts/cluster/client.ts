@@ -1,6 +1,7 @@
 import { once } from "node:events";
 import * as http from "node:http";
 import * as https from "node:https";
+import { posix } from "node:path";
 import { text } from "node:stream/consumers";
 import { shorten } from "../../src/base/text.ts";
 
@@ -22,6 +23,15 @@ interface Call {
   contentType?: string;
 }
 
+export class StatusError extends Error {
+  constructor(
+    message: string,
+    readonly status: number,
+  ) {
+    super(message);
+  }
+}
+
 /** The answer's JSON, or its text where it is not JSON. Any status but success is an error. */
 export async function call<T>(endpoint: Endpoint, path: string, request: Call = {}): Promise<T> {
   const { method = "GET", body, contentType = "application/json" } = request;
@@ -38,8 +48,9 @@ export async function call<T>(endpoint: Endpoint, path: string, request: Call = 
   const [response] = (await once(outgoing, "response")) as [http.IncomingMessage];
   const raw = await text(response);
   const answer = response.headers["content-type"]?.includes("json") ? JSON.parse(raw) : raw;
-  if (response.statusCode! < 300) return answer as T;
-  throw new Error(`${method} ${path} got ${response.statusCode}: ${shorten(answer.message ?? raw, 2000)}`);
+  const status = response.statusCode!;
+  if (status < 300) return answer as T;
+  throw new StatusError(`${method} ${path} got ${status}: ${shorten(answer.message ?? raw, 2000)}`, status);
 }
 
 /** Where an object lives, by the server's own list of its kinds. */
@@ -57,4 +68,16 @@ export async function pathOf(api: Endpoint, { apiVersion, kind, metadata }: Mani
 export async function apply<T>(api: Endpoint, manifest: Manifest): Promise<T> {
   const path = `${await pathOf(api, manifest)}?fieldManager=provider-terraform-dev&fieldValidation=Strict`;
   return call<T>(api, path, { method: "PATCH", body: manifest, contentType: "application/apply-patch+yaml" });
+}
+
+/** Whether the object was created. One of the same name is left as it is. */
+export async function createIfAbsent(api: Endpoint, manifest: Manifest): Promise<boolean> {
+  const collection = posix.dirname(await pathOf(api, manifest));
+  try {
+    await call(api, `${collection}?fieldValidation=Strict`, { method: "POST", body: manifest });
+    return true;
+  } catch (error) {
+    if (error instanceof StatusError && error.status === 409) return false;
+    throw error;
+  }
 }

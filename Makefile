@@ -1,0 +1,43 @@
+# Only the command line overrides this, so a variable in the shell never selects a real cluster.
+CLUSTER := local
+
+# npm writes this file at the end of an install.
+INSTALLED := node_modules/.package-lock.json
+SCRIPT := node --import tsx
+
+.DEFAULT_GOAL := help
+.NOTPARALLEL:
+.PHONY: help build run test lint crds prerequisites
+
+help: ## List these commands
+	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "  make %-6s %s\n", $$1, $$2 }' Makefile
+
+build: $(INSTALLED) ## Build dist/provider-terraform.js
+	npm run --silent build
+
+run: build ## Run an example Workspace on a throwaway local cluster (CLUSTER=current: on your own)
+	@exec $(SCRIPT) scripts/run.ts --cluster='$(CLUSTER)'
+
+test: lint ## Run the linter, the type checker and every test
+	npm run --silent crds -- --check
+	npm run --silent build
+	$(SCRIPT) scripts/prepare-tests.ts
+	npm test
+
+lint: $(INSTALLED) ## Check style, formatting and types
+	npm run --silent lint
+	npm run --silent typecheck
+
+crds: $(INSTALLED) ## Regenerate crds/ from the schemas in src/api
+	npm run --silent crds
+
+$(INSTALLED): package-lock.json | prerequisites
+	npm ci --include=dev --no-audit --no-fund
+	@touch $@
+
+prerequisites:
+	@command -v node >/dev/null || { echo "Node.js 20.19 or later is needed, and there is no node on PATH." >&2; exit 1; }
+	@node -e 'var v = process.versions.node.split("."); process.exit(v[0] * 1000 + +v[1] >= 20019 ? 0 : 1)' || \
+		{ echo "Node.js 20.19 or later is needed, and this is $$(node --version)." >&2; exit 1; }
+	@command -v npm >/dev/null || { echo "npm is needed, and there is none on PATH." >&2; exit 1; }
+	@command -v git >/dev/null || { echo "git is needed, and there is none on PATH." >&2; exit 1; }
