@@ -1,0 +1,68 @@
+import { access, constants, stat } from "node:fs/promises";
+import { fingerprint } from "../../base/digest.ts";
+import { attempt } from "../../base/errors.ts";
+import { KeyedMutex } from "../../base/waiting.ts";
+
+export type AskVersion = (path: string, signal: AbortSignal) => Promise<string>;
+
+export interface Binary {
+  path: string;
+  id: string;
+}
+
+/** The first of these paths that is an executable file. Like a shell, it passes over all others. */
+export async function findBinary(paths: string[]): Promise<Binary | undefined> {
+  for (const path of paths) {
+    try {
+      await access(path, constants.X_OK);
+      const file = await stat(path);
+      if (file.isFile()) return { path, id: fingerprint(path, file.ino, file.size, file.mtimeMs) };
+    } catch {
+      continue;
+    }
+  }
+  return undefined;
+}
+
+/** OpenTofu uses Terraform's key. A wrapper script may print lines of its own around the JSON. */
+function parseVersion(output: string): string {
+  const version = /"terraform_version"\s*:\s*"(\d+\.\d+\.\d+[\w.+-]*)"/.exec(output)?.[1];
+  if (version === undefined) throw new Error('"version -json" printed no terraform_version');
+  return version;
+}
+
+/** Asks each binary for its version once. */
+export class Binaries {
+  readonly #ask: AskVersion;
+  readonly #asking = new KeyedMutex();
+  readonly #versions = new Map<string, string>();
+  readonly #unanswered = new Set<string>();
+
+  constructor(ask: AskVersion) {
+    this.#ask = ask;
+  }
+
+  versionOf({ path, id }: Binary, signal: AbortSignal): Promise<string> {
+    return this.#asking.run(id, signal, async () => {
+      const version =
+        this.#versions.get(id) ??
+        (await attempt(`cannot get the version of ${path}`, async () =>
+          parseVersion(await this.#ask(path, signal)),
+        ));
+      this.#versions.set(id, version);
+      return version;
+    });
+  }
+
+  /** A broken binary has no version, so that it does not stand in the way of a sound one. */
+  async hasVersion(binary: Binary, version: string, signal: AbortSignal): Promise<boolean> {
+    if (this.#unanswered.has(binary.id)) return this.#versions.get(binary.id) === version;
+    try {
+      return (await this.versionOf(binary, signal)) === version;
+    } catch {
+      signal.throwIfAborted();
+      this.#unanswered.add(binary.id);
+      return false;
+    }
+  }
+}

@@ -1,0 +1,129 @@
+import { readdir, readFile } from "node:fs/promises";
+import { join, resolve } from "node:path";
+import { statIfPresent } from "../../base/files.ts";
+import { withoutComments } from "./lock-file.ts";
+
+/** Something that an init may have to download plugins for. */
+export interface Need {
+  /** A plugin's type, such as "aws", or the address of a remote module, whose plugins cannot be seen yet. */
+  subject: string;
+  /** What else decides the download: the source and the version constraint. */
+  detail: string;
+}
+
+interface Reference {
+  source?: string;
+  version?: string;
+}
+
+interface Declarations {
+  /** Resource types and provider names. */
+  used: string[];
+  required: [localName: string, reference: Reference][];
+  calls: Reference[];
+}
+
+const MOST_DIRECTORIES = 200;
+const LARGEST_FILE = 4 * 2 ** 20;
+
+/**
+ * An estimate from the text of a module and its local modules, as the engine tells only by downloading.
+ * It decides who waits for whom and nothing else: a mistake costs one download or one wait.
+ */
+export async function estimateNeeds(runDirectory: string): Promise<Need[]> {
+  const needs: Need[] = [];
+  const directories = new Set([resolve(runDirectory)]);
+  for (const directory of directories) {
+    const files = await readDeclarations(directory);
+    const plugins = new Map<string, Reference>();
+    for (const name of files.flatMap(({ used }) => used)) plugins.set(name.split("_")[0]!, {});
+    for (const [name, reference] of files.flatMap(({ required }) => required)) plugins.set(name, reference);
+    plugins.delete("terraform");
+    for (const [name, { source = name, version = "" }] of plugins) {
+      needs.push({ subject: typeOf(source), detail: `${source} ${version}` });
+    }
+    for (const { source, version = "" } of files.flatMap(({ calls }) => calls)) {
+      if (source === undefined) continue;
+      if (!/^\.\.?\//.test(source)) needs.push({ subject: source, detail: version });
+      else if (directories.size < MOST_DIRECTORIES) directories.add(resolve(directory, source));
+    }
+  }
+  return needs;
+}
+
+export function typeOf(address: string): string {
+  return address.slice(address.lastIndexOf("/") + 1).toLowerCase();
+}
+
+/** A file that cannot be read or parsed is passed over: the engine says what is wrong with it. */
+async function readDeclarations(directory: string): Promise<Declarations[]> {
+  const names = await readdir(directory).catch(() => []);
+  const files: Declarations[] = [];
+  for (const name of names.filter((name) => /^[^.].*\.(tf|tofu)(\.json)?$/.test(name))) {
+    try {
+      const stats = await statIfPresent(join(directory, name));
+      if (!stats?.isFile() || stats.size > LARGEST_FILE) continue;
+      const text = await readFile(join(directory, name), "utf8");
+      files.push(name.endsWith(".json") ? scanJson(JSON.parse(text)) : scanHcl(withoutComments(text)));
+    } catch {
+      continue;
+    }
+  }
+  return files;
+}
+
+function scanHcl(code: string): Declarations {
+  const reference = (body: string): Reference => ({
+    source: /\bsource"?\s*[=:]\s*"([^"]*)"/.exec(body)?.[1],
+    version: /\bversion"?\s*[=:]\s*"([^"]*)"/.exec(body)?.[1],
+  });
+  const uses = code.matchAll(
+    /\b(?:resource|data|ephemeral|provider)[ \t]+"?([\w-]{1,100})[\w" \t-]{0,200}\{/g,
+  );
+  const entries = blockBodies(code, /\brequired_providers\s*\{/g).flatMap((body) => [
+    ...body.matchAll(/\b([\w-]{1,100})\s*=\s*(?:"([^"]*)"|\{([^{}]*)\})/g),
+  ]);
+  return {
+    used: [...uses].map((match) => match[1]!),
+    required: entries.map(([, name, version, body]) => [name!, body ? reference(body) : { version }]),
+    calls: blockBodies(code, /\bmodule[ \t]+"?[\w-]+"?\s*\{/g).map(reference),
+  };
+}
+
+/** The text from each opening to its closing brace. */
+function blockBodies(code: string, opening: RegExp): string[] {
+  const bodies: string[] = [];
+  while (opening.test(code)) {
+    let end = opening.lastIndex;
+    for (let depth = 1; depth > 0 && end < code.length; end++) {
+      if (code[end] === "{") depth++;
+      if (code[end] === "}") depth--;
+    }
+    bodies.push(code.slice(opening.lastIndex, end));
+    opening.lastIndex = end;
+  }
+  return bodies;
+}
+
+/** In the JSON syntax, a block is an object or a list of objects. */
+function members(block: unknown): [string, unknown][] {
+  if (Array.isArray(block)) return block.flatMap(members);
+  return typeof block === "object" && block !== null ? Object.entries(block) : [];
+}
+
+function scanJson(root: unknown): Declarations {
+  const valuesOf = (block: unknown, ...names: string[]): unknown[] =>
+    members(block).flatMap(([name, value]) => (names.includes(name) ? [value] : []));
+  const text = (block: unknown, name: string): string | undefined =>
+    valuesOf(block, name).find((value) => typeof value === "string");
+  const reference = (value: unknown): Reference =>
+    typeof value === "string"
+      ? { version: value }
+      : { source: text(value, "source"), version: text(value, "version") };
+  const required = members(valuesOf(valuesOf(root, "terraform"), "required_providers"));
+  return {
+    used: members(valuesOf(root, "resource", "data", "ephemeral", "provider")).map(([name]) => name),
+    required: required.map(([name, value]) => [name, reference(value)]),
+    calls: members(valuesOf(root, "module")).map(([, value]) => reference(value)),
+  };
+}

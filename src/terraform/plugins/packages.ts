@@ -1,0 +1,62 @@
+import { createHash } from "node:crypto";
+import { createReadStream } from "node:fs";
+import { readdir } from "node:fs/promises";
+import { join } from "node:path";
+import { ifPresent } from "../../base/files.ts";
+
+/** One unpacked plugin. */
+export interface Package {
+  /** `host/namespace/type` */
+  address: string;
+  version: string;
+  platform: string;
+  path: string;
+}
+
+/** Where the engines keep a package, under a cache directory or `.terraform/providers`. */
+export function placeIn(directory: string, { address, version, platform }: Omit<Package, "path">): string {
+  return join(directory, address, version, platform);
+}
+
+/** The packages, and links to packages, under a directory in the engines' layout. */
+export async function listPackages(
+  directory: string,
+  names: string[] = [],
+): Promise<(Package & { isLink: boolean })[]> {
+  const entries = (await ifPresent(readdir(join(directory, ...names), { withFileTypes: true }))) ?? [];
+  if (names.length < 4) {
+    const below = entries.filter((entry) => entry.isDirectory() && !entry.name.startsWith("."));
+    return (await Promise.all(below.map(({ name }) => listPackages(directory, [...names, name])))).flat();
+  }
+  return entries
+    .filter((entry) => entry.isDirectory() || entry.isSymbolicLink())
+    .map((entry) => ({
+      address: names.slice(0, 3).join("/"),
+      version: names[3]!,
+      platform: entry.name,
+      path: join(directory, ...names, entry.name),
+      isLink: entry.isSymbolicLink(),
+    }));
+}
+
+/** The relative paths of a package's files. */
+export async function listFiles(directory: string, prefix = ""): Promise<string[]> {
+  const files: string[] = [];
+  for (const entry of await readdir(join(directory, prefix), { withFileTypes: true })) {
+    const name = prefix + entry.name;
+    files.push(...(entry.isDirectory() ? await listFiles(directory, `${name}/`) : [name]));
+  }
+  return files;
+}
+
+/** The `h1:` hash that lock files hold: the SHA-256 of the sorted `sha256sum` lines of the files. */
+export async function hashPackage(directory: string): Promise<string> {
+  const files = (await listFiles(directory)).sort((a, b) => Buffer.compare(Buffer.from(a), Buffer.from(b)));
+  const summary = createHash("sha256");
+  for (const file of files) {
+    const hash = createHash("sha256");
+    for await (const chunk of createReadStream(join(directory, file))) hash.update(chunk as Buffer);
+    summary.update(`${hash.digest("hex")}  ${file}\n`);
+  }
+  return `h1:${summary.digest("base64")}`;
+}

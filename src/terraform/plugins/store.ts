@@ -1,0 +1,139 @@
+import { cp, mkdir, mkdtemp, open, readdir, rename, utimes, writeFile } from "node:fs/promises";
+import { dirname, join } from "node:path";
+import { fingerprint } from "../../base/digest.ts";
+import { hasCode } from "../../base/errors.ts";
+import { ifPresent, remove, statIfPresent } from "../../base/files.ts";
+import type { Pin } from "./lock-file.ts";
+import { hashPackage, listFiles, type Package } from "./packages.ts";
+
+export interface HashedPackage extends Package {
+  /** `h1:…` */
+  hash: string;
+}
+
+const DRAFT_PREFIX = ".draft-";
+const ABANDONED_AFTER_MS = 3_600_000;
+
+/**
+ * The shared plugins. An entry is named for its content, appears and goes by one rename, and never changes:
+ *
+ *     <host>,<namespace>,<type>,<version>,<platform>,<hash>/   its time is that of the last use
+ *       package/
+ *       matches-<fingerprint of a pin's hashes>
+ */
+export class PluginStore {
+  readonly #directory: string;
+
+  constructor(directory: string) {
+    this.#directory = directory;
+  }
+
+  async list(): Promise<HashedPackage[]> {
+    return (await this.#names()).flatMap((name) => {
+      const [host, namespace, type, version = "", platform = "", digest] = name.split(",");
+      if (!digest) return [];
+      const hash = `h1:${Buffer.from(digest, "hex").toString("base64")}`;
+      const path = join(this.#directory, name, "package");
+      return [{ address: `${host}/${namespace}/${type}`, version, platform, hash, path }];
+    });
+  }
+
+  /** Takes a finished download away from where it lies. */
+  async add(download: Package): Promise<HashedPackage> {
+    const { address, version, platform } = download;
+    const hash = await hashPackage(download.path);
+    const digest = Buffer.from(hash.slice("h1:".length), "base64").toString("hex");
+    const entry = join(this.#directory, [...address.split("/"), version, platform, digest].join(","));
+    const stored = { address, version, platform, hash, path: join(entry, "package") };
+    if (!(await statIfPresent(entry))) await this.#publish(download.path, entry);
+    await this.markUsed(stored.path);
+    await remove(download.path);
+    return stored;
+  }
+
+  /** Notes that an engine checked this package's archive against a pin that lacks its `h1:` hash. */
+  recordMatch(stored: Package, pin: Pin): Promise<void> {
+    return writeFile(matchRecord(stored, pin), "");
+  }
+
+  async isKnownToMatch(stored: Package, pin: Pin): Promise<boolean> {
+    return (await statIfPresent(matchRecord(stored, pin))) !== undefined;
+  }
+
+  /** Any path but a stored package's is ignored. */
+  async markUsed(path: string): Promise<void> {
+    const now = new Date();
+    if (dirname(dirname(path)) === this.#directory) await ifPresent(utimes(dirname(path), now, now));
+  }
+
+  async unusedFor(milliseconds: number): Promise<HashedPackage[]> {
+    const unused: HashedPackage[] = [];
+    for (const stored of await this.list()) {
+      if (await isUntouchedFor(dirname(stored.path), milliseconds)) unused.push(stored);
+    }
+    return unused;
+  }
+
+  async remove(stored: Package): Promise<void> {
+    const draft = await this.#makeDraft();
+    await ifPresent(rename(dirname(stored.path), join(draft, "entry")));
+    await remove(draft);
+  }
+
+  /** Clears away what a killed provider left. */
+  async removeAbandonedDrafts(): Promise<void> {
+    for (const name of (await this.#names()).filter((name) => name.startsWith(DRAFT_PREFIX))) {
+      const draft = join(this.#directory, name);
+      if (await isUntouchedFor(draft, ABANDONED_AFTER_MS)) await remove(draft);
+    }
+  }
+
+  async #publish(source: string, entry: string): Promise<void> {
+    const draft = await this.#makeDraft();
+    const content = join(draft, "package");
+    try {
+      await rename(source, content).catch((error: unknown) => {
+        if (!hasCode(error, "EXDEV")) throw error;
+        return cp(source, content, { recursive: true });
+      });
+      await seal(content);
+      await rename(draft, entry).catch((error: unknown) => {
+        // Another init stored the same content first.
+        if (!hasCode(error, "ENOTEMPTY", "EEXIST")) throw error;
+      });
+    } finally {
+      await remove(draft);
+    }
+  }
+
+  async #makeDraft(): Promise<string> {
+    await mkdir(this.#directory, { recursive: true });
+    return mkdtemp(join(this.#directory, DRAFT_PREFIX));
+  }
+
+  async #names(): Promise<string[]> {
+    return (await ifPresent(readdir(this.#directory))) ?? [];
+  }
+}
+
+function matchRecord(stored: Package, pin: Pin): string {
+  return join(dirname(stored.path), `matches-${fingerprint(pin.hashes)}`);
+}
+
+async function isUntouchedFor(path: string, milliseconds: number): Promise<boolean> {
+  const stats = await statIfPresent(path);
+  return stats !== undefined && Date.now() - Math.floor(stats.mtimeMs) >= milliseconds;
+}
+
+/** Makes the files read-only, and flushes them so that a power cut cannot leave a short one in the store. */
+async function seal(directory: string): Promise<void> {
+  for (const name of await listFiles(directory)) {
+    const file = await open(join(directory, name));
+    try {
+      await file.chmod((await file.stat()).mode & 0o555);
+      await file.sync();
+    } finally {
+      await file.close();
+    }
+  }
+}
