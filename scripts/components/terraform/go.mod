@@ -1,6 +1,6 @@
 module provider-terraform/components/terraform
 
-go 1.26.8
+go 1.26.0
 
 tool github.com/hashicorp/terraform
 
