@@ -1,0 +1,94 @@
+import { unescape } from "node:querystring";
+
+const MASK = "***";
+const PUBLIC_PARAMETERS = /^(ref|rev|depth|version|archive|checksum|filename|region|aws_profile)$/;
+const SECRET_PARAMETERS = /key|token|secret|sig|pass|auth|credential/i;
+/** From this length on, a user name or an unknown parameter's value is taken for a token. */
+const TOKEN_LENGTH = 16;
+
+export interface Login {
+  username: string;
+  password?: string;
+}
+
+/** An address cut around its `user:password@`. */
+interface AddressParts {
+  start: string;
+  userinfo?: string;
+  rest: string;
+}
+
+/** Also finds credentials in a malformed address, since that is the one that gets quoted in an error. */
+export function splitUserinfo(address: string): AddressParts {
+  const start = /^(?:\w+::)*(?:[^\s/:@]*:?\/\/+|https?:\/)?/i.exec(address)![0];
+  const body = address.slice(start.length);
+  const authority = /^[^/?#]*/.exec(body)![0];
+  let at = authority.lastIndexOf("@");
+  // A colon that no port follows begins a password with a bare "/", "?" or "#" in it.
+  if (at < 0 && /^[^[]*:(?!\d+$)/.test(authority)) at = body.lastIndexOf("@");
+  if (at < 0) return { start, rest: body };
+  return { start, userinfo: body.slice(0, at), rest: body.slice(at + 1) };
+}
+
+/** Splits at the first `separator`. */
+export function cut(text: string, separator: string): [string, string | undefined] {
+  const index = text.indexOf(separator);
+  return index < 0 ? [text, undefined] : [text.slice(0, index), text.slice(index + separator.length)];
+}
+
+export function parseLogin(userinfo: string): Login {
+  const [username, password] = cut(userinfo, ":");
+  return { username: unescape(username), password: password === undefined ? undefined : unescape(password) };
+}
+
+/** Some hosts take the token as the user name, with no password or a fixed one. */
+export function loginSecrets({ username, password }: Login): string[] {
+  if (!password || password === "x-oauth-basic") return username ? [username] : [];
+  return username.length >= TOKEN_LENGTH ? [password, username] : [password];
+}
+
+/** The `git` of `git@host:path` and of `ssh://git@host` is no secret. */
+function isSshUser({ start, userinfo = "", rest }: AddressParts): boolean {
+  if (userinfo.includes(":")) return false;
+  return start.endsWith("/") ? /ssh:\/\/$/i.test(start) : /^[^/]+:/.test(rest);
+}
+
+function parameters(query: string | undefined): [string, string | undefined][] {
+  return query?.split(/[&?]/).map((pair) => cut(pair, "=")) ?? [];
+}
+
+/** The trimmed address, with `***` for credentials and for the values of all but well-known parameters. */
+export function maskAddress(address: string): string {
+  const parts = splitUserinfo(address.trim());
+  const user = parts.userinfo === undefined ? "" : `${isSshUser(parts) ? parts.userinfo : MASK}@`;
+  const [location, query] = cut(parts.rest, "?");
+  const shown = parameters(query).map(([name, value]) => {
+    if (value === undefined) return name && MASK;
+    return `${name}=${PUBLIC_PARAMETERS.test(name) ? value : MASK}`;
+  });
+  return parts.start + user + location + (query === undefined ? "" : `?${shown.join("&")}`);
+}
+
+/** The passwords, tokens, keys and signatures in an address, as written and decoded. */
+export function addressSecrets(address: string): string[] {
+  const parts = splitUserinfo(address.trim());
+  const written: string[] = [];
+  if (parts.userinfo !== undefined && !isSshUser(parts)) {
+    const [username, password] = cut(parts.userinfo, ":");
+    written.push(...loginSecrets({ username, password }));
+  }
+  for (const [name, value] of parameters(cut(parts.rest, "?")[1])) {
+    if (value === undefined && name.length >= TOKEN_LENGTH) written.push(name);
+    if (!value || PUBLIC_PARAMETERS.test(name)) continue;
+    if (SECRET_PARAMETERS.test(name) || value.length >= TOKEN_LENGTH) written.push(value);
+  }
+  return [...new Set(written.flatMap((secret) => [secret, unescape(secret)]))];
+}
+
+/** Another program's message without these secrets, and without credentials in the URLs that it quotes. */
+export function withoutSecrets(text: string, secrets: readonly string[]): string {
+  return secrets
+    .toSorted((a, b) => b.length - a.length)
+    .reduce((rest, secret) => rest.replaceAll(secret, MASK), text)
+    .replace(/\bhttps?:\/\/[^\s'"]+/gi, maskAddress);
+}

@@ -1,0 +1,19 @@
+import type { Limits } from "./limits.ts";
+import type { InstalledModule, InstallRequest } from "./module-source.ts";
+
+/** What every way of fetching a module is given. */
+export interface FetchContext extends InstallRequest {
+  /** A private directory that does not exist yet, and is removed afterwards. */
+  staging: string;
+  /** The module on disk, if it is whole and came from the same source. */
+  current?: InstalledModule;
+  limits: Limits;
+  allowLocalSources: boolean;
+}
+
+/** A package in the staging directory. */
+export interface Fetched {
+  root: string;
+  subdirectory: string;
+  commit?: string;
+}

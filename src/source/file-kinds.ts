@@ -1,0 +1,20 @@
+/** Where the provider keeps its own files in a Workspace's directory. */
+export const PRIVATE_DIRECTORY = ".provider-terraform";
+
+const RESERVED_NAME = /^\.terraform$|^\.provider-terraform$|\.tfstate(\.d|\.backup)?$/;
+
+export function isConfiguration(path: string): boolean {
+  return /\.(tf|tofu)(\.json)?$/.test(path);
+}
+
+/** Whether the engine reads a file of this name without being told to. */
+export function isLoadedByEngine(name: string): boolean {
+  return isConfiguration(name) || /(^terraform|\.auto)\.tfvars(\.json)?$/.test(name);
+}
+
+/** State, and the engine's and the provider's own directories: no install writes or removes these. */
+export function isReserved(name: string, isDirectory: boolean): boolean {
+  if (RESERVED_NAME.test(name)) return true;
+  // Leaving out a file like "remote.tfstate.tf" would plan to destroy its resources.
+  return !isDirectory && name.includes(".tfstate") && !isLoadedByEngine(name);
+}

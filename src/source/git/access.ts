@@ -1,0 +1,88 @@
+import { readdir } from "node:fs/promises";
+import { join, resolve } from "node:path";
+import { ifPresent, remove, writeIfChanged } from "../../base/files.ts";
+import { decodeText } from "../../base/text.ts";
+import { addressSecrets, loginSecrets } from "../address-secrets.ts";
+import { PRIVATE_DIRECTORY } from "../file-kinds.ts";
+import { formatGitCredentials, type GitCredentials, parseGitCredentials } from "./credentials.ts";
+import {
+  addSettings,
+  type Environment,
+  readOnlyHelper,
+  type Setting,
+  settingsIn,
+  shellQuote,
+} from "./settings.ts";
+import { sshCommand, type SshFiles, sshFileText } from "./ssh.ts";
+
+const GIT_CREDENTIALS = ".git-credentials";
+const KNOWN_HOSTS = "known_hosts";
+const SSH_KEY = /^(id_(rsa|dsa|ecdsa|ed25519)([_-][\w-]+)?|ssh-privatekey)$/;
+
+/** One Workspace's access to git servers. */
+export interface GitAccess {
+  /** Additions for every engine command, so that nested modules use the same access. */
+  env: Environment;
+  /** The passwords and tokens in it, for redaction. */
+  secrets: string[];
+  /** The Workspace's environment, without the additions. */
+  workspaceEnv: Environment;
+  credentials: GitCredentials;
+  ssh: SshFiles;
+}
+
+export interface GitAccessOptions {
+  /** The Workspace's directory. */
+  directory: string;
+  /** The ProviderConfig's credentials, by the base name of their file. */
+  credentials: ReadonlyMap<string, Buffer>;
+  env: Environment;
+}
+
+async function syncFiles(directory: string, files: ReadonlyMap<string, string>): Promise<void> {
+  for (const name of (await ifPresent(readdir(directory))) ?? []) {
+    if (!files.has(name)) await remove(join(directory, name));
+  }
+  for (const [name, text] of files) await writeIfChanged(join(directory, name), text);
+}
+
+/** Helpers from configuration files are dropped, as all Workspaces share them. Those in `env` stay. */
+function helperSettings(env: Environment, store: string | undefined): Setting[] {
+  const helpers = settingsIn(env).filter(([key, value]) => /^credential\.(.+\.)?helper$/i.test(key) && value);
+  if (store) helpers.unshift(["credential.helper", `store --file=${shellQuote(store)}`]);
+  return [["credential.helper", ""], ...helpers.map(([key, value]): Setting => [key, readOnlyHelper(value)])];
+}
+
+/** Writes the Workspace's git and SSH credentials to private files, and removes those that have gone. */
+export async function prepareGitAccess(options: GitAccessOptions): Promise<GitAccess> {
+  const { env } = options;
+  const directory = resolve(options.directory, PRIVATE_DIRECTORY, "source-access");
+  const files = new Map<string, string>();
+  let credentials = parseGitCredentials("");
+  for (const [name, bytes] of options.credentials) {
+    const text = (): string => decodeText(bytes, `the credential ${name}`);
+    if (name === KNOWN_HOSTS || SSH_KEY.test(name)) files.set(name, sshFileText(text()));
+    if (name === GIT_CREDENTIALS) {
+      credentials = parseGitCredentials(text());
+      files.set(name, formatGitCredentials(credentials.logins));
+    }
+  }
+  await syncFiles(directory, files);
+
+  const pathOf = (name: string): string | undefined => (files.has(name) ? join(directory, name) : undefined);
+  const keys = [...files.keys()].filter((name) => SSH_KEY.test(name)).map((name) => join(directory, name));
+  const ssh = { keys, knownHosts: pathOf(KNOWN_HOSTS) };
+  const rewrites = settingsIn(env).map(([key]) => /^url\.(.+)\.insteadof$/i.exec(key)?.[1] ?? "");
+  return {
+    env: {
+      ...addSettings(env, helperSettings(env, pathOf(GIT_CREDENTIALS))),
+      GIT_TERMINAL_PROMPT: "0",
+      GIT_ASKPASS: "",
+      GIT_SSH_COMMAND: sshCommand(env, ssh),
+    },
+    secrets: [...new Set([...credentials.logins.flatMap(loginSecrets), ...rewrites.flatMap(addressSecrets)])],
+    workspaceEnv: env,
+    credentials,
+    ssh,
+  };
+}

@@ -1,0 +1,75 @@
+import { mkdir } from "node:fs/promises";
+import { remove } from "../../base/files.ts";
+import type { Tally } from "../limits.ts";
+import type { Repository } from "./repository.ts";
+import { parseSetting } from "./settings.ts";
+
+export interface Submodule {
+  path: string;
+  url: string;
+  commit: string;
+}
+
+export interface Checkout {
+  commit: string;
+  submodules: Submodule[];
+  /** With this commit's files added. */
+  tally: Tally;
+}
+
+export interface CheckoutTarget {
+  directory: string;
+  /** A place for git's index, outside `directory`. */
+  indexFile: string;
+  tally: Tally;
+}
+
+/** `pinned` holds commit ids by path. Those that `.gitmodules` does not ask for stay empty directories. */
+async function readSubmodules(
+  repository: Repository,
+  commit: string,
+  pinned: Map<string, string>,
+): Promise<Submodule[]> {
+  const records = await repository.run([
+    "config",
+    "--no-includes",
+    "--list",
+    "-z",
+    "--blob",
+    `${commit}:.gitmodules`,
+  ]);
+  const settings = new Map(records.map(parseSetting));
+  return [...settings].flatMap(([key, path]) => {
+    const section = /^(submodule\..+)\.path$/.exec(key)?.[1];
+    const url = settings.get(`${section}.url`);
+    const id = pinned.get(path);
+    return section && url && id && settings.get(`${section}.update`) !== "none"
+      ? [{ path, url, commit: id }]
+      : [];
+  });
+}
+
+/** Writes a commit's files, after checking from their listing that they are within the limits. */
+export async function checkOut(
+  repository: Repository,
+  commit: string,
+  target: CheckoutTarget,
+): Promise<Checkout> {
+  const { directory, indexFile } = target;
+  const tally = target.tally.copy();
+  const pinned = new Map<string, string>();
+  let hasGitmodules = false;
+  await repository.run(["ls-tree", "-r", "--long", "-z", commit], {
+    onRecord(record) {
+      const [, type, id = "", size, path = ""] = /^\d+ (\w+) (\w+) +(\S+)\t(.*)$/s.exec(record) ?? [];
+      tally.addFile(Number(size) || 0);
+      if (type === "commit") pinned.set(path, id);
+      if (path === ".gitmodules") hasGitmodules = true;
+    },
+  });
+  await mkdir(directory, { recursive: true, mode: 0o700 });
+  await remove(indexFile);
+  await repository.run([`--work-tree=${directory}`, "read-tree", "--reset", "-u", commit], { indexFile });
+  const submodules = hasGitmodules && pinned.size > 0 ? await readSubmodules(repository, commit, pinned) : [];
+  return { commit, submodules, tally };
+}

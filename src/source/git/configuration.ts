@@ -1,0 +1,77 @@
+import { statSync } from "node:fs";
+import { join } from "node:path";
+import { fingerprint } from "../../base/digest.ts";
+import { runGit } from "./process.ts";
+import { type Environment, parseSetting, type Setting } from "./settings.ts";
+
+const MOST_ENVIRONMENTS = 2000;
+const READ_TIMEOUT_MS = 60_000;
+
+interface Snapshot {
+  settings: Setting[];
+  files: string[];
+  stamp: string;
+}
+
+/** Changes when one of these files is written, made or removed. */
+export function stampOf(files: string[]): string {
+  return fingerprint(
+    files.map((file) => {
+      try {
+        const { ino, size, ctimeMs } = statSync(file);
+        return [file, ino, size, ctimeMs];
+      } catch {
+        return file;
+      }
+    }),
+  );
+}
+
+async function readSnapshot(env: Environment): Promise<Snapshot> {
+  const home = env.HOME ?? "/";
+  const files = new Set([
+    env.GIT_CONFIG_SYSTEM ?? "/etc/gitconfig",
+    env.GIT_CONFIG_GLOBAL ?? join(home, ".gitconfig"),
+    join(env.XDG_CONFIG_HOME ?? join(home, ".config"), "git", "config"),
+  ]);
+  // Several Workspaces wait for one read, so it follows none of their signals.
+  const signal = AbortSignal.timeout(READ_TIMEOUT_MS);
+  const records = await runGit(["config", "--list", "--show-origin", "-z"], { env, signal });
+  const settings: Setting[] = [];
+  for (const [index, record] of records.entries()) {
+    if (index % 2 === 1) settings.push(parseSetting(record));
+    else if (record.startsWith("file:")) files.add(record.slice("file:".length));
+  }
+  return { settings, files: [...files], stamp: stampOf([...files]) };
+}
+
+/** Git's configuration for an environment, read again only when a file changes, so a poll needs no process. */
+export class GitConfiguration {
+  readonly #snapshots = new Map<string, Promise<Snapshot>>();
+
+  async read(env: Environment): Promise<Setting[]> {
+    const relevant = Object.entries(env).filter(([name]) =>
+      /^(GIT_CONFIG_|(XDG_CONFIG_)?HOME$|PATH$)/.test(name),
+    );
+    const key = fingerprint(relevant.sort());
+    const cached = this.#snapshots.get(key);
+    const known = await cached?.catch(() => undefined);
+    if (known && known.stamp === stampOf(known.files)) return known.settings;
+    if (this.#snapshots.size >= MOST_ENVIRONMENTS) this.#snapshots.clear();
+    const snapshot = readSnapshot(env);
+    this.#snapshots.set(key, snapshot);
+    return (await snapshot).settings;
+  }
+}
+
+/** The URL after the longest matching `url.<base>.insteadOf`. */
+export function rewriteUrl(url: string, settings: Setting[]): string {
+  let best = { prefix: "", base: "" };
+  for (const [key, prefix] of settings) {
+    const base = /^url\.(.*)\.insteadof$/.exec(key)?.[1];
+    if (base !== undefined && url.startsWith(prefix) && prefix.length > best.prefix.length) {
+      best = { prefix, base };
+    }
+  }
+  return best.base + url.slice(best.prefix.length);
+}

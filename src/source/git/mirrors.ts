@@ -1,0 +1,70 @@
+import { existsSync } from "node:fs";
+import { readdir, rename, utimes } from "node:fs/promises";
+import { join, resolve } from "node:path";
+import { ifPresent, remove, statIfPresent } from "../../base/files.ts";
+import { KeyedMutex } from "../../base/waiting.ts";
+import { GitFailure } from "./failure.ts";
+import type { Remote } from "./remote.ts";
+import { Repository } from "./repository.ts";
+
+const MIRROR_NAME = /^[0-9a-f]{32}/;
+
+/** One bare repository for each remote one, shared by all Workspaces and used by one at a time. */
+export class Mirrors {
+  readonly #directory: string;
+  readonly #mutex = new KeyedMutex();
+  /** Kept in memory, because a poll writes no file. */
+  readonly #lastUse = new Map<string, number>();
+  readonly #busy = new Set<string>();
+
+  constructor(directory: string) {
+    this.#directory = resolve(directory);
+  }
+
+  markUsed({ mirrorName }: Remote): void {
+    this.#lastUse.set(mirrorName, Date.now());
+  }
+
+  /** A mirror is only a cache: if a crash has damaged it or left a lock, `task` runs again on a new one. */
+  use<T>(remote: Remote, task: (mirror: Repository) => Promise<T>): Promise<T> {
+    const name = remote.mirrorName;
+    const mirror = new Repository(join(this.#directory, name), remote);
+    return this.#mutex.run(name, remote.git.signal, async () => {
+      const existed = existsSync(mirror.path);
+      this.#busy.add(name);
+      try {
+        if (existed) await utimes(mirror.path, new Date(), new Date());
+        return await task(mirror);
+      } catch (error) {
+        if (!existed || !(error instanceof GitFailure) || error.reason) throw error;
+        await this.#discard(name);
+        return await task(mirror);
+      } finally {
+        this.#busy.delete(name);
+        this.markUsed(remote);
+      }
+    });
+  }
+
+  async collect(unusedForMs: number): Promise<void> {
+    const cutoff = Date.now() - unusedForMs;
+    for (const [name, time] of this.#lastUse) if (time <= cutoff) this.#lastUse.delete(name);
+    for (const name of (await ifPresent(readdir(this.#directory))) ?? []) {
+      if (!MIRROR_NAME.test(name) || this.#busy.has(name)) continue;
+      await this.#mutex.run(name, new AbortController().signal, async () => {
+        const stats = await statIfPresent(join(this.#directory, name));
+        if (stats && Math.floor(stats.mtimeMs) <= cutoff && !this.#lastUse.has(name))
+          await this.#discard(name);
+      });
+    }
+  }
+
+  /** Renamed first, so that a crash leaves no half of a mirror under its name. */
+  async #discard(name: string): Promise<void> {
+    const path = join(this.#directory, name);
+    const discarded = `${path}.discarded`;
+    await remove(discarded);
+    await ifPresent(rename(path, discarded));
+    await remove(discarded);
+  }
+}

@@ -1,0 +1,53 @@
+import { HttpRefs, type OnRef } from "./http-refs.ts";
+import { runGit } from "./process.ts";
+import { REMOTE, type Remote } from "./remote.ts";
+
+const MOST_REFS = 200_000;
+
+/** Commit ids by the full name of their ref. */
+export type Refs = Map<string, string>;
+
+/** The refs that `?ref=` can mean, in the order in which `git checkout` prefers them. */
+export function candidateRefs(ref: string | undefined): string[] {
+  if (ref === undefined || ref === "HEAD") return ["HEAD"];
+  if (ref.startsWith("refs/")) return [ref];
+  const names = [`refs/${ref}`, `refs/tags/${ref}`, `refs/heads/${ref}`];
+  return ref.startsWith("origin/") ? [...names, ref.replace("origin/", "refs/heads/")] : names;
+}
+
+async function gather(patterns: string[], list: (onRef: OnRef) => Promise<unknown>): Promise<Refs> {
+  const refs: Refs = new Map();
+  const fits = (name: string, pattern: string): boolean =>
+    pattern.endsWith("*") ? name.startsWith(pattern.slice(0, -1)) : name === pattern;
+  await list((id, listed) => {
+    // An annotated tag is listed twice, the second time with its commit.
+    const name = listed.replace(/\^\{\}$/, "");
+    if (patterns.some((pattern) => fits(name, pattern))) refs.set(name, id);
+    if (refs.size > MOST_REFS) throw new Error(`the repository has more than ${MOST_REFS} branches and tags`);
+  });
+  return refs;
+}
+
+/** Asks the server, with the Workspace's own credentials, which is also its proof of access. */
+export class RefLister {
+  readonly #http = new HttpRefs();
+
+  /** A pattern is a ref's full name, or a prefix and `*`. */
+  async list({ http, git }: Remote, patterns: string[]): Promise<Refs> {
+    if (http) {
+      const prefixes = patterns.map((pattern) => pattern.replace(/\*$/, ""));
+      try {
+        return await gather(patterns, (onRef) => this.#http.list(http, prefixes, git.signal, onRef));
+      } catch {
+        // Git knows more ways in, and its verdict is the one to report.
+      }
+    }
+    const withPeeled = patterns.flatMap((pattern) => [pattern, `${pattern}^{}`]);
+    return gather(patterns, (onRef) =>
+      runGit(["ls-remote", "--", REMOTE, ...withPeeled], {
+        ...git,
+        onRecord: (line) => onRef(...(line.split("\t") as [string, string])),
+      }),
+    );
+  }
+}

@@ -1,0 +1,37 @@
+import type { Environment, Setting } from "./settings.ts";
+
+/** How git would reach an HTTP server. */
+export interface Route {
+  /** Whether git would do nothing that a plain request with `caFile` does not. */
+  isPlain: boolean;
+  caFile?: string;
+  /** The settings that can send the request to another server than the URL names. */
+  detours: string[];
+}
+
+const HARMLESS = /^(postbuffer|version|lowspeedlimit|lowspeedtime|maxrequests|minsessions)$/;
+
+function proxyFor({ protocol, hostname }: URL, env: Environment): string | undefined {
+  const exempt = (env.no_proxy || env.NO_PROXY || "").toLowerCase().split(/[\s,]+/);
+  const covers = (entry: string): boolean => `.${hostname}`.endsWith(`.${entry.replace(/^\./, "")}`);
+  if (exempt.join() === "*" || exempt.some((entry) => entry && covers(entry))) return undefined;
+  const own = protocol === "https:" ? env.https_proxy || env.HTTPS_PROXY : env.http_proxy;
+  return own || env.all_proxy || env.ALL_PROXY || undefined;
+}
+
+export function findRoute(url: URL, env: Environment, settings: Setting[]): Route {
+  const proxy = proxyFor(url, env);
+  const isTls = url.protocol === "https:";
+  const hasTlsVariable = Object.keys(env).some((name) => /^GIT_SSL_(?!CAINFO$)/.test(name));
+  const route: Route = { isPlain: !proxy && !(isTls && hasTlsVariable), detours: proxy ? [proxy] : [] };
+  for (const [key, value] of settings) {
+    const [, scope, name] = /^http\.(?:(.*)\.)?([^.]+)$/.exec(key) ?? [];
+    const applies = !scope || scope.includes("*") || scope.toLowerCase().includes(url.hostname);
+    if (!name || !applies || HARMLESS.test(name) || (!isTls && name.startsWith("ssl"))) continue;
+    if (name === "sslcainfo" && !scope) route.caFile = value;
+    else route.isPlain = false;
+    if (name === "proxy" || name === "curloptresolve") route.detours.push(value);
+  }
+  if (isTls) route.caFile = env.GIT_SSL_CAINFO || route.caFile;
+  return route;
+}

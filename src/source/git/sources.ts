@@ -1,0 +1,124 @@
+import { resolve } from "node:path";
+import { attempt } from "../../base/errors.ts";
+import { remove, resolveInside, writeAtomically } from "../../base/files.ts";
+import { listSome } from "../../base/text.ts";
+import { maskAddress } from "../address-secrets.ts";
+import type { GitAddress } from "../address.ts";
+import type { FetchContext, Fetched } from "../fetching.ts";
+import { Tally } from "../limits.ts";
+import { type Checkout, checkOut, type CheckoutTarget } from "./checkout.ts";
+import {
+  COMMIT_ID,
+  FULL_COMMIT_ID,
+  obtainFromHistory,
+  obtainFromServer,
+  obtainTip,
+  unknownRef,
+} from "./commits.ts";
+import { GitConfiguration } from "./configuration.ts";
+import { GitFailure } from "./failure.ts";
+import { type GitLocation, locateSubmodule } from "./location.ts";
+import { Mirrors } from "./mirrors.ts";
+import { candidateRefs, RefLister } from "./refs.ts";
+import { openRemote, type Remote, type RemoteContext } from "./remote.ts";
+import { Repository } from "./repository.ts";
+import { sshFileText } from "./ssh.ts";
+
+const DEEPEST_SUBMODULE = 10;
+
+/** A repository whose files have been written. */
+interface Parent extends Checkout {
+  location: GitLocation;
+  directory: string;
+  depth: number;
+}
+
+function targetIn({ staging }: FetchContext, directory: string, tally: Tally): CheckoutTarget {
+  return { directory, indexFile: resolve(staging, "index"), tally };
+}
+
+/** Fetches modules from git. Nothing leaves a mirror before the server has shown it to the Workspace. */
+export class GitSources {
+  readonly #configuration = new GitConfiguration();
+  readonly #refs = new RefLister();
+  readonly #mirrors: Mirrors;
+
+  constructor(cacheDirectory: string) {
+    this.#mirrors = new Mirrors(cacheDirectory);
+  }
+
+  collect(unusedForMs: number): Promise<void> {
+    return this.#mirrors.collect(unusedForMs);
+  }
+
+  async fetch(address: GitAddress, context: FetchContext): Promise<Fetched | "current"> {
+    const { workspaceEnv, credentials } = context.access;
+    const settings = await this.#configuration.read(workspaceEnv);
+    const sshKeyFile = address.sshKey && resolve(context.staging, "ssh-key");
+    if (sshKeyFile) await writeAtomically(sshKeyFile, sshFileText(address.sshKey!));
+    try {
+      return await this.#fetch(address, { ...context, settings, sshKeyFile });
+    } catch (error) {
+      if (error instanceof GitFailure && error.reason === "noLogin" && credentials.skippedLines.length > 0) {
+        const lines = listSome(credentials.skippedLines.map(String));
+        error.message += `; line ${lines} of .git-credentials is not of the form https://USER:PASSWORD@HOST`;
+      }
+      throw error;
+    }
+  }
+
+  async #fetch(address: GitAddress, context: RemoteContext): Promise<Fetched | "current"> {
+    const { location, ref, subdirectory } = address;
+    const remote = openRemote(location, context);
+    const candidates = candidateRefs(ref);
+    const refs = await this.#refs.list(remote, candidates);
+    this.#mirrors.markUsed(remote);
+    const name = FULL_COMMIT_ID.test(ref ?? "") ? undefined : candidates.find((each) => refs.has(each));
+    if (!name && !COMMIT_ID.test(ref ?? "")) throw unknownRef(ref);
+    const id = name ? refs.get(name)! : ref!.toLowerCase();
+    if (context.current?.commit?.startsWith(id)) return "current";
+
+    const root = resolve(context.staging, "package");
+    const target = targetIn(context, root, new Tally(context.limits));
+    const checkout = name
+      ? await this.#mirrors.use(remote, async (mirror) =>
+          checkOut(mirror, await obtainTip(mirror, name, id), target),
+        )
+      : await this.#checkOutPinned(remote, id, target, context);
+    await this.#addSubmodules({ ...checkout, location, directory: root, depth: 0 }, context);
+    return { root, subdirectory, commit: checkout.commit };
+  }
+
+  async #checkOutPinned(
+    remote: Remote,
+    id: string,
+    target: CheckoutTarget,
+    context: FetchContext,
+  ): Promise<Checkout> {
+    const refs = await this.#refs.list(remote, ["refs/heads/*", "refs/tags/*"]);
+    const checkout = await this.#mirrors.use(remote, async (mirror) => {
+      const commit = await obtainFromHistory(mirror, id, refs);
+      return commit === undefined ? undefined : checkOut(mirror, commit, target);
+    });
+    if (checkout) return checkout;
+    const own = new Repository(resolve(context.staging, "repository"), remote);
+    await remove(own.path);
+    return checkOut(own, await obtainFromServer(own, id), target);
+  }
+
+  async #addSubmodules(parent: Parent, context: RemoteContext): Promise<Tally> {
+    let { tally } = parent;
+    for (const { path, url, commit } of parent.submodules) {
+      tally = await attempt(`cannot pull submodule "${path}" from "${maskAddress(url)}"`, async () => {
+        const depth = parent.depth + 1;
+        if (depth > DEEPEST_SUBMODULE) throw new Error(`submodules nest deeper than ${DEEPEST_SUBMODULE}`);
+        const location = locateSubmodule(parent.location, url);
+        const directory = await resolveInside(parent.directory, path, "its path");
+        const target = targetIn(context, directory, tally);
+        const checkout = await this.#checkOutPinned(openRemote(location, context), commit, target, context);
+        return this.#addSubmodules({ ...checkout, location, directory, depth }, context);
+      });
+    }
+    return tally;
+  }
+}

@@ -1,0 +1,4 @@
+export { addressSecrets, maskAddress } from "./address-secrets.ts";
+export { type GitAccess, prepareGitAccess } from "./git/access.ts";
+export { type InstalledModule, type InstallRequest, type ModuleSource, sourceId } from "./module-source.ts";
+export { Modules, type ModulesOptions, type PullEvent } from "./modules.ts";

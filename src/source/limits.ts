@@ -1,0 +1,34 @@
+import { formatBytes } from "../base/text.ts";
+
+export interface Limits {
+  bytes: number;
+  files: number;
+}
+
+export const MODULE_LIMITS: Limits = { bytes: 2 ** 30, files: 100_000 };
+
+/** Counts a module's files, and throws at the first one past a limit. */
+export class Tally {
+  constructor(
+    readonly limits: Limits,
+    private bytes = 0,
+    private files = 0,
+  ) {}
+
+  addFile(size: number): void {
+    this.bytes += size;
+    this.files += 1;
+    if (this.bytes > this.limits.bytes) throw tooLarge(this.limits);
+    if (this.files > this.limits.files) {
+      throw new Error(`the module has more files than the limit of ${this.limits.files}`);
+    }
+  }
+
+  copy(): Tally {
+    return new Tally(this.limits, this.bytes, this.files);
+  }
+}
+
+export function tooLarge(limits: Limits): Error {
+  return new Error(`the module is larger than the limit of ${formatBytes(limits.bytes)}`);
+}

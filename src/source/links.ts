@@ -1,0 +1,33 @@
+/** Linux gives up after as many. */
+const MOST_LINKS = 40;
+
+/**
+ * Follows `path` through a tree's links (path to target) as the kernel would.
+ * Undefined if it leaves the tree, even to come back: the tree is checked in one place and used in another.
+ */
+export function followInside(links: ReadonlyMap<string, string>, path: string): string | undefined {
+  const reached: string[] = [];
+  const ahead = path.split("/");
+  let followed = 0;
+  for (let name = ahead.shift(); name !== undefined; name = ahead.shift()) {
+    if (name === "" || name === ".") continue;
+    if (name === "..") {
+      if (reached.pop() === undefined) return undefined;
+      continue;
+    }
+    const target = links.get([...reached, name].join("/"));
+    if (target === undefined) reached.push(name);
+    else if (target.startsWith("/")) return undefined;
+    else if (++followed > MOST_LINKS) return path;
+    else ahead.unshift(...target.split("/"));
+  }
+  return reached.join("/");
+}
+
+export function checkLinks(links: ReadonlyMap<string, string>): void {
+  for (const path of links.keys()) {
+    if (followInside(links, path) === undefined) {
+      throw new Error(`the symbolic link "${path}" leads out of the Workspace's directory`);
+    }
+  }
+}

@@ -1,0 +1,43 @@
+import { fingerprint } from "../base/digest.ts";
+import { cleanText } from "../base/text.ts";
+import type { GitAccess } from "./git/access.ts";
+
+export type ModuleSource =
+  | { kind: "inline"; text: string; format: "HCL" | "JSON" }
+  | { kind: "remote"; address: string }
+  | { kind: "artifact"; url: string; digest?: string };
+
+export interface InstalledModule {
+  kind: ModuleSource["kind"];
+  /** The address as the user wrote it, trimmed and with credentials masked. Empty for an inline module. */
+  source: string;
+  sourceId: string;
+  /** Only for git. */
+  commit?: string;
+  /** Changes exactly when the files change. */
+  contentId: string;
+  /** Where the root module lies in the Workspace's directory: empty, or the resolved `//subdir`. */
+  subdirectory: string;
+}
+
+export interface InstallRequest {
+  source: ModuleSource;
+  /** The Workspace's directory. It exists, and only one install runs in it at a time. */
+  directory: string;
+  access: GitAccess;
+  /** Runs `terraform get` there, with `access.env` and with `.terraform` as its data directory. */
+  engineGet(wrapperDirectory: string): Promise<void>;
+  signal: AbortSignal;
+}
+
+/** Tells sources apart, also those that differ only in what masking hides. */
+export function sourceId(source: ModuleSource): string {
+  switch (source.kind) {
+    case "inline":
+      return fingerprint(source.kind, source.format, cleanText(source.text));
+    case "remote":
+      return fingerprint(source.kind, source.address.trim());
+    case "artifact":
+      return fingerprint(source.kind, source.url.trim(), source.digest ?? "");
+  }
+}

@@ -1,0 +1,120 @@
+import { existsSync } from "node:fs";
+import { join, posix } from "node:path";
+import { remove } from "../base/files.ts";
+import { shorten } from "../base/text.ts";
+import { maskAddress } from "./address-secrets.ts";
+import { parseAddress } from "./address.ts";
+import { fetchArtifact } from "./artifact.ts";
+import { fetchWithEngine } from "./engine.ts";
+import type { FetchContext, Fetched } from "./fetching.ts";
+import { PRIVATE_DIRECTORY } from "./file-kinds.ts";
+import { GitSources } from "./git/sources.ts";
+import { stageInline } from "./inline.ts";
+import { type Limits, MODULE_LIMITS } from "./limits.ts";
+import { type InstalledModule, type InstallRequest, type ModuleSource, sourceId } from "./module-source.ts";
+import { placeTree } from "./placement.ts";
+import { readInstalled, readOwnedFiles, recordInstalled } from "./records.ts";
+import { contentIdOf, findSubdirectory, readTree } from "./tree.ts";
+
+export interface PullEvent {
+  kind: "remote" | "artifact";
+  /** "downloaded" when the pull changed the Workspace's files. */
+  result: "downloaded" | "unchanged" | "error";
+}
+
+export interface ModulesOptions {
+  /** Holds the git mirrors. It belongs to this process alone. */
+  cacheDirectory: string;
+  allowLocalSources: boolean;
+  limits?: Limits;
+  /** Called once for each install of a module that is not inline. */
+  onPull?(event: PullEvent): void;
+}
+
+function shownAddress(source: ModuleSource): string {
+  if (source.kind === "inline") return "";
+  return maskAddress(source.kind === "remote" ? source.address : source.url);
+}
+
+/** Brings modules into Workspaces' directories. */
+export class Modules {
+  readonly #options: ModulesOptions;
+  readonly #git: GitSources;
+
+  constructor(options: ModulesOptions) {
+    this.#options = options;
+    this.#git = new GitSources(options.cacheDirectory);
+  }
+
+  /** Makes the directory hold what the source holds now. A failure leaves the previous module whole. */
+  async install(request: InstallRequest): Promise<InstalledModule> {
+    const { source } = request;
+    const report = (result: PullEvent["result"]): void => {
+      if (source.kind !== "inline") this.#options.onPull?.({ kind: source.kind, result });
+    };
+    try {
+      const before = await readInstalled(request.directory);
+      const after = await this.#replace(request, before);
+      report(after.contentId === before?.contentId ? "unchanged" : "downloaded");
+      return after;
+    } catch (cause) {
+      report("error");
+      if (source.kind === "inline") throw new Error("cannot write inline module", { cause });
+      // Several lines are no address but, most likely, a module's text.
+      const [address = ""] = shownAddress(source).split(/[\r\n]/, 1);
+      throw new Error(`cannot pull module "${shorten(address, 300)}"`, { cause });
+    }
+  }
+
+  /** From disk alone. Undefined if an install was cut short. */
+  installed(directory: string): Promise<InstalledModule | undefined> {
+    return readInstalled(directory);
+  }
+
+  /** Whether this file came with the module. */
+  async ownsFile(directory: string, relativePath: string): Promise<boolean> {
+    return (await readOwnedFiles(directory))?.includes(posix.normalize(relativePath)) ?? false;
+  }
+
+  /** Removes the mirrors that no install has used for this long. Safe beside running installs. */
+  collect(unusedForMs: number): Promise<void> {
+    return this.#git.collect(unusedForMs);
+  }
+
+  async #replace(request: InstallRequest, before: InstalledModule | undefined): Promise<InstalledModule> {
+    const { source, directory, signal } = request;
+    const { limits = MODULE_LIMITS, allowLocalSources } = this.#options;
+    const id = sourceId(source);
+    const current = before?.sourceId === id ? before : undefined;
+    const staging = join(directory, PRIVATE_DIRECTORY, "source-staging");
+    const clearStaging = async (): Promise<void> => (existsSync(staging) ? remove(staging) : undefined);
+    await clearStaging();
+    try {
+      const fetched = await this.#fetch({ ...request, staging, current, limits, allowLocalSources });
+      if (fetched === "current") return current!;
+      const tree = await readTree(fetched.root, limits, signal);
+      const module: InstalledModule = {
+        kind: source.kind,
+        source: shownAddress(source),
+        sourceId: id,
+        ...(fetched.commit && { commit: fetched.commit }),
+        subdirectory: findSubdirectory(tree, fetched.subdirectory),
+        contentId: await contentIdOf(tree, signal),
+      };
+      if (module.contentId !== before?.contentId) await placeTree(directory, tree);
+      if (JSON.stringify(module) !== JSON.stringify(before)) await recordInstalled(directory, module, tree);
+      return module;
+    } finally {
+      await clearStaging();
+    }
+  }
+
+  async #fetch(context: FetchContext): Promise<Fetched | "current"> {
+    const { source, current } = context;
+    if (source.kind === "inline") return current ? "current" : stageInline(source, context);
+    if (source.kind === "artifact")
+      return current && source.digest ? "current" : fetchArtifact(source, context);
+    const address = parseAddress(source.address);
+    return address.type === "git" ? this.#git.fetch(address, context) : fetchWithEngine(address, context);
+  }
+}

@@ -1,0 +1,41 @@
+import { existsSync } from "node:fs";
+import { join } from "node:path";
+import { readRecord, remove, writeAtomically } from "../base/files.ts";
+import { isConfiguration, PRIVATE_DIRECTORY } from "./file-kinds.ts";
+import type { InstalledModule } from "./module-source.ts";
+import type { Tree } from "./tree.ts";
+
+/** Exists only while the module on disk is whole. */
+const MODULE_RECORD = join(PRIVATE_DIRECTORY, "source.json");
+/** Every file that an install may have written. It is written ahead, so it holds after a crash too. */
+const FILE_RECORD = join(PRIVATE_DIRECTORY, "source-files.json");
+
+interface ModuleRecord {
+  module: InstalledModule;
+  configuration: string[];
+}
+
+/** A module that has lost a configuration file counts as absent, as it would plan to destroy resources. */
+export async function readInstalled(directory: string): Promise<InstalledModule | undefined> {
+  const record = await readRecord<ModuleRecord>(join(directory, MODULE_RECORD));
+  const isWhole = record?.configuration.every((path) => existsSync(join(directory, path)));
+  return isWhole ? record?.module : undefined;
+}
+
+export function recordInstalled(directory: string, module: InstalledModule, tree: Tree): Promise<void> {
+  const configuration = tree.paths.filter((path) => isConfiguration(path) && !tree.links.has(path));
+  const record: ModuleRecord = { module, configuration };
+  return writeAtomically(join(directory, MODULE_RECORD), JSON.stringify(record));
+}
+
+export function forgetInstalled(directory: string): Promise<void> {
+  return remove(join(directory, MODULE_RECORD));
+}
+
+export function readOwnedFiles(directory: string): Promise<string[] | undefined> {
+  return readRecord<string[]>(join(directory, FILE_RECORD));
+}
+
+export function recordOwnedFiles(directory: string, paths: Iterable<string>): Promise<void> {
+  return writeAtomically(join(directory, FILE_RECORD), JSON.stringify([...paths]));
+}

@@ -1,0 +1,94 @@
+import { createHash } from "node:crypto";
+import { createReadStream } from "node:fs";
+import { lstat, readdir, readlink } from "node:fs/promises";
+import { join, posix } from "node:path";
+import { listSome } from "../base/text.ts";
+import { isReserved } from "./file-kinds.ts";
+import { type Limits, Tally } from "./limits.ts";
+import { checkLinks, followInside } from "./links.ts";
+
+/** The files of a fetched package that may be installed. */
+export interface Tree {
+  root: string;
+  /** Files and symbolic links, relative to the root, in a fixed order. */
+  paths: string[];
+  executables: Set<string>;
+  links: Map<string, string>;
+}
+
+/** Lists a package, and refuses one that is past a limit or has a link that leads out. */
+export async function readTree(root: string, limits: Limits, signal: AbortSignal): Promise<Tree> {
+  const tree: Tree = { root, paths: [], executables: new Set(), links: new Map() };
+  const tally = new Tally(limits);
+
+  async function visit(directory: string): Promise<void> {
+    for (const name of (await readdir(join(root, directory))).sort()) {
+      signal.throwIfAborted();
+      const path = posix.join(directory, name);
+      const stats = await lstat(join(root, path));
+      if (name === ".git" || name === ".hg" || isReserved(name, stats.isDirectory())) continue;
+      if (stats.isDirectory()) await visit(path);
+      if (!stats.isFile() && !stats.isSymbolicLink()) continue;
+      tally.addFile(stats.size);
+      tree.paths.push(path);
+      if (stats.isSymbolicLink()) tree.links.set(path, await readlink(join(root, path)));
+      else if (stats.mode & 0o100) tree.executables.add(path);
+    }
+  }
+
+  await visit("");
+  checkLinks(tree.links);
+  return tree;
+}
+
+/** A digest of names, contents, link targets and executable bits. */
+export async function contentIdOf(tree: Tree, signal: AbortSignal): Promise<string> {
+  const whole = createHash("sha256");
+  for (const path of tree.paths) {
+    const target = tree.links.get(path);
+    const content = createHash("sha256");
+    if (target === undefined) {
+      for await (const chunk of createReadStream(join(tree.root, path), { signal })) content.update(chunk);
+    }
+    whole.update(JSON.stringify([path, target, tree.executables.has(path), content.digest("hex")]));
+  }
+  return whole.digest("hex").slice(0, 32);
+}
+
+export function parentsOf(path: string): string[] {
+  const names = path.split("/");
+  return names.slice(1).map((_, index) => names.slice(0, index + 1).join("/"));
+}
+
+/** The one directory that a `//subdir` names. It may hold `*`. */
+export function findSubdirectory(tree: Tree, wanted: string): string {
+  if (wanted === "") return "";
+  const directories = new Set(["", ...tree.paths.flatMap(parentsOf)]);
+  const candidates = wanted.includes("*")
+    ? [...directories].filter((path) => path !== "" && matches(wanted, path))
+    : [wanted];
+  const found = candidates.filter((path) => directories.has(followInside(tree.links, path) ?? "/"));
+  if (found.length === 0) throw new Error(`the module has no subdirectory "${wanted}"`);
+  if (found.length > 1) throw new Error(`the subdirectory "${wanted}" matches several: ${listSome(found)}`);
+  return found[0]!;
+}
+
+function matches(pattern: string, path: string): boolean {
+  const names = path.split("/");
+  const patterns = pattern.split("/");
+  return names.length === patterns.length && names.every((name, index) => fits(patterns[index]!, name));
+}
+
+/** Not by a regular expression, which many stars would keep busy for hours. */
+function fits(pattern: string, name: string): boolean {
+  const [first = "", ...middle] = pattern.split("*");
+  const last = middle.pop();
+  if (last === undefined) return name === first;
+  let position = first.length;
+  for (const piece of middle) {
+    const index = name.indexOf(piece, position);
+    if (index < 0) return false;
+    position = index + piece.length;
+  }
+  return name.startsWith(first) && name.slice(position).endsWith(last);
+}
