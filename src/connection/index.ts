@@ -20,14 +20,17 @@ export interface PublisherOptions {
   log?: Logger;
 }
 
-const disabledStores: ConnectionPublisher = {
+const STORES_DISABLED = "the provider runs without --enable-external-secret-stores";
+
+const disabledStores = (log?: Logger): ConnectionPublisher => ({
   async publish() {
-    throw new Error(
-      "cannot serve publishConnectionDetailsTo: start the provider with --enable-external-secret-stores",
-    );
+    throw new Error(`cannot serve publishConnectionDetailsTo: ${STORES_DISABLED}`);
   },
-  async unpublish() {},
-};
+  async unpublish({ metadata: { name, namespace }, spec }) {
+    const entry = spec.publishConnectionDetailsTo?.name;
+    log?.warn({ name, namespace }, `entry ${entry} may be left in its store: ${STORES_DISABLED}`);
+  },
+});
 
 /** Lets every step finish, and reports each failure. */
 async function allOf(steps: (Promise<void> | undefined)[]): Promise<void> {
@@ -41,7 +44,12 @@ async function allOf(steps: (Promise<void> | undefined)[]): Promise<void> {
 export function createPublisher({ client, stores, log }: PublisherOptions): ConnectionPublisher {
   const secrets = secretPublisher(client);
   let external: Promise<ConnectionPublisher> | undefined;
-  const loadStores = (): Promise<ConnectionPublisher> => (external ??= Promise.resolve(disabledStores));
+  const loadStores = (): Promise<ConnectionPublisher> =>
+    (external ??= stores
+      ? import("./stores/index.ts").then(
+          ({ StorePublisher }) => new StorePublisher({ client, log, ...stores }),
+        )
+      : Promise.resolve(disabledStores(log)));
 
   return {
     publish: (resource, details) =>
