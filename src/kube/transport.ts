@@ -112,6 +112,8 @@ export class Transport {
         if (stale) resolve(this.#sendWith(options, request));
         else reject(error);
       });
+      // Node gives a DELETE's body no length, so the server would read it as the next request.
+      if (request.body) outgoing.setHeader("content-length", Buffer.byteLength(request.body));
       outgoing.end(request.body);
     });
   }
