@@ -29,10 +29,10 @@ export async function findProgram(
   return undefined;
 }
 
-/** Whether `<path> version` opens with exactly this line. */
+/** Whether `<path> version` prints exactly this line. Warnings can come before it. */
 export async function printsVersion(path: string, line: string): Promise<boolean> {
   const { stdout } = await execa(path, ["version"], { reject: false, env: { CHECKPOINT_DISABLE: "1" } });
-  return stdout?.split("\n")[0] === line;
+  return stdout?.split("\n").includes(line) ?? false;
 }
 
 /** A program's standard output. If it fails, the error holds what it printed. */

@@ -65,8 +65,8 @@ describe("finding a component", () => {
   });
 
   test.each([
-    ["terraform-1.5.7", /^Terraform v1\.5\.7\n/],
-    ["tofu", /^OpenTofu v[\d.]+\n/],
+    ["terraform-1.5.7", /^Terraform v1\.5\.7$/m],
+    ["tofu", /^OpenTofu v[\d.]+$/m],
   ])("%s reports a release version", async (name, version) => {
     expect((await execa(await ensureComponent(name), ["version"])).stdout).toMatch(version);
   });
