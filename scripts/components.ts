@@ -60,6 +60,13 @@ const COMPONENTS = {
     }),
     neededForTests: true,
   },
+  "test-plugin": {
+    binary: "terraform-provider-files",
+    // Raise this with any change to its source.
+    version: "1",
+    supply: goTool({ module: "test-plugin", package: "." }),
+    neededForTests: true,
+  },
   sshd: {
     binary: "sshd",
     version: "system",
