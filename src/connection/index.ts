@@ -34,7 +34,7 @@ const disabledStores = (log?: Logger): ConnectionPublisher => ({
 
 /** Lets every step finish, and reports each failure. */
 async function allOf(steps: (Promise<void> | undefined)[]): Promise<void> {
-  const results = await Promise.allSettled(steps);
+  const results = await Promise.allSettled(steps.filter((step) => step !== undefined));
   const failures = results.flatMap((result) => (result.status === "rejected" ? [result.reason] : []));
   if (failures.length > 1) throw new Error(failures.map(explain).join("; "));
   if (failures.length > 0) throw failures[0];
