@@ -3,6 +3,7 @@ import { unescape } from "node:querystring";
 const MASK = "***";
 const PUBLIC_PARAMETERS = /^(ref|rev|depth|version|archive|checksum|filename|region|aws_profile)$/;
 const SECRET_PARAMETERS = /key|token|secret|sig|pass|auth|credential/i;
+const FULL_HOST = /^(([\w-]+\.)+[a-z]{2,}|\d+(\.\d+){3})(:\d+)?$/i;
 /** From this length on, a user name or an unknown parameter's value is taken for a token. */
 const TOKEN_LENGTH = 16;
 
@@ -18,14 +19,22 @@ interface AddressParts {
   rest: string;
 }
 
+/** The index of the "@" that ends the credentials, or -1. A password may hold a bare "@", "/", "?" or "#". */
+function endOfUserinfo(body: string, hasScheme: boolean): number {
+  const authority = /^[^/?#]*/.exec(body)![0];
+  const at = authority.lastIndexOf("@");
+  if (!/^[^[]*:/.test(authority) || FULL_HOST.test(authority.slice(at + 1))) return at;
+  const later = [...body.matchAll(/@([^@/]+)(?=\/)/g)].findLast(([, host]) => FULL_HOST.test(host!));
+  if (later) return later.index;
+  // A colon that no port follows can only begin a password.
+  return at < 0 && hasScheme && !/:\d+$/.test(authority) ? body.lastIndexOf("@") : at;
+}
+
 /** Also finds credentials in a malformed address, since that is the one that gets quoted in an error. */
 export function splitUserinfo(address: string): AddressParts {
   const start = /^(?:\w+::)*(?:[^\s/:@]*:?\/\/+|https?:\/)?/i.exec(address)![0];
   const body = address.slice(start.length);
-  const authority = /^[^/?#]*/.exec(body)![0];
-  let at = authority.lastIndexOf("@");
-  // A colon that no port follows begins a password with a bare "/", "?" or "#" in it.
-  if (at < 0 && /^[^[]*:(?!\d+$)/.test(authority)) at = body.lastIndexOf("@");
+  const at = endOfUserinfo(body, start.endsWith("/"));
   if (at < 0) return { start, rest: body };
   return { start, userinfo: body.slice(0, at), rest: body.slice(at + 1) };
 }

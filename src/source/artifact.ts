@@ -1,13 +1,12 @@
 import { createHash } from "node:crypto";
 import { createReadStream, createWriteStream } from "node:fs";
 import { mkdir } from "node:fs/promises";
-import { join, posix } from "node:path";
+import { join } from "node:path";
 import { pipeline } from "node:stream/promises";
-import type { ReadEntry } from "tar";
 import { attempt } from "../base/errors.ts";
 import type { FetchContext, Fetched } from "./fetching.ts";
-import { Tally, tooLarge } from "./limits.ts";
-import { checkLinks } from "./links.ts";
+import { tooLarge } from "./limits.ts";
+import { unpackTarball } from "./tarball.ts";
 
 interface Digest {
   algorithm: string;
@@ -54,39 +53,6 @@ async function checkDigest(file: string, { algorithm, hex }: Digest): Promise<vo
   }
 }
 
-/** The sizes are counted, so a high ratio alone is no reason to refuse. */
-const TAR_OPTIONS = { strict: true, maxDecompressionRatio: Infinity };
-
-/** Reads the archive's entries and writes nothing, so that a refusal comes first. */
-async function checkEntries(file: string, { limits, signal }: FetchContext): Promise<void> {
-  const { Parser } = await import("tar");
-  const tally = new Tally(limits);
-  const links = new Map<string, string>();
-  const leadsOut = (path: string): boolean => path.startsWith("/") || path.split("/").includes("..");
-  const check = ({ path, type, size, linkpath = "" }: ReadEntry): void => {
-    if (leadsOut(path) || (type === "Link" && leadsOut(linkpath))) {
-      throw new Error(`the entry "${path}" leads out of the Workspace's directory`);
-    }
-    if (type === "SymbolicLink") links.set(posix.normalize(path), linkpath);
-    if (type !== "Directory") tally.addFile(size);
-  };
-  // Small reads bound what one step of decompression can hold in memory.
-  const input = createReadStream(file, { signal, highWaterMark: 16 * 1024 });
-  await new Promise<void>((resolve, reject) => {
-    const parser = new Parser(TAR_OPTIONS).on("error", reject).on("end", resolve);
-    parser.on("entry", (entry: ReadEntry) => {
-      try {
-        check(entry);
-        entry.resume();
-      } catch (error) {
-        reject(error);
-      }
-    });
-    input.on("error", reject).pipe(parser);
-  }).finally(() => input.destroy());
-  checkLinks(links);
-}
-
 /** Downloads a tar.gz, and unpacks it only if it has the digest. */
 export async function fetchArtifact(
   { url, digest }: { url: string; digest?: string },
@@ -98,10 +64,7 @@ export async function fetchArtifact(
   await mkdir(root, { recursive: true, mode: 0o700 });
   await download(url.trim(), file, context);
   if (expected) await checkDigest(file, expected);
-  await attempt("cannot unpack the artifact as tar.gz", async () => {
-    await checkEntries(file, context);
-    const { extract } = await import("tar");
-    await extract({ ...TAR_OPTIONS, file, cwd: root, preserveOwner: false, maxReadSize: 16 * 1024 });
-  });
+  const { limits, signal } = context;
+  await attempt("cannot unpack the artifact as tar.gz", () => unpackTarball(file, root, limits, signal));
   return { root, subdirectory: "" };
 }

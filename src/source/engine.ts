@@ -52,12 +52,13 @@ export async function fetchWithEngine(address: EngineAddress, context: FetchCont
   context.signal.throwIfAborted();
 
   // The engine lists a package once it has all of it. What it objects to after that is either allowed in
-  // a root module, as `import` blocks are, or will be reported by `init` under the file's real name.
+  // a root module, as `import` blocks are, or will be reported by `init` too.
   const manifest = await readRecord<EngineManifest>(join(modules, "modules.json"));
   const call = manifest?.Modules?.find(({ Key }) => Key === CALL);
   if (!call) {
     const secrets = [...addressSecrets(address.source), ...context.access.secrets];
-    throw new Error(withoutSecrets(failure ?? "the engine fetched no module", secrets));
+    const message = failure?.replaceAll(`.terraform/modules/${CALL}/`, "") ?? "the engine fetched no module";
+    throw new Error(withoutSecrets(message, secrets));
   }
 
   const root = join(modules, CALL);

@@ -34,7 +34,7 @@ function expand(address: string) {
     .replace(/<(\w+)(?::(\d+))?>/, (_, name, length) => commits[name]!.slice(0, length));
 }
 
-/** Sends the public hosts to the test's server. */
+/** Sends the public hosts to the test's server, and anything that slips past to a dead end. */
 function forges() {
   const hosts = [
     "https://github.com/",
@@ -42,7 +42,8 @@ function forges() {
     "https://bitbucket.org/",
     "ssh://git@github.com/",
   ];
-  return gitSettings(...hosts.map((host): [string, string] => [`url.${server.url}/.insteadOf`, host]));
+  const rules = gitSettings(...hosts.map((host): [string, string] => [`url.${server.url}/.insteadOf`, host]));
+  return { ...rules, https_proxy: "http://127.0.0.1:1", GIT_SSH_COMMAND: "false" };
 }
 
 describe.each([

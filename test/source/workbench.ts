@@ -63,6 +63,24 @@ export function gitSettings(...settings: [string, string][]) {
   return env;
 }
 
+/** Puts a git on PATH that notes the arguments of each run, and then is the real one. */
+export async function watchGit() {
+  const directory = temporaryDirectory();
+  const git = (await run("sh", ["-c", "command -v git"])).stdout.trim();
+  const script = `#!/bin/sh\necho "$*" >> "\${0%/*}/runs"\nexec '${git}' "$@"\n`;
+  await writeFile(join(directory, "git"), script, { mode: 0o755 });
+  await writeFile(join(directory, "runs"), "");
+  return {
+    env: { PATH: `${directory}:${process.env.PATH}` },
+    /** The runs since the last call. */
+    async takeRuns() {
+      const runs = await readFile(join(directory, "runs"), "utf8");
+      await writeFile(join(directory, "runs"), "");
+      return runs.split("\n").filter(Boolean);
+    },
+  };
+}
+
 /** A provider's root directory, with a home of its own. */
 export function workbench(options: Partial<ModulesOptions> = {}) {
   const root = temporaryDirectory();
