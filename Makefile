@@ -7,13 +7,17 @@ SCRIPT := node --import tsx
 
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
-.PHONY: help build run test lint crds prerequisites
+.PHONY: help build try run test soak bench lint crds components prerequisites
 
 help: ## List these commands
-	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "  make %-6s %s\n", $$1, $$2 }' Makefile
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-14s %s\n", $$1, $$2 }' Makefile
 
 build: $(INSTALLED) ## Build dist/provider-terraform.js
 	npm run --silent build
+
+try: build ## Apply an example Workspace from its file, with no cluster
+	@engine=$$($(SCRIPT) scripts/component-path.ts terraform) && PATH="$$(dirname "$$engine"):$$PATH" \
+		node dist/provider-terraform.js apply -f examples/workspace-inline.yaml --auto-approve
 
 run: build ## Run an example Workspace on a throwaway local cluster (CLUSTER=current: on your own)
 	@exec $(SCRIPT) scripts/run.ts --cluster='$(CLUSTER)'
@@ -24,12 +28,21 @@ test: lint ## Run the linter, the type checker and every test
 	$(SCRIPT) scripts/prepare-tests.ts
 	npm test
 
+soak: build components ## Run the soak test (ARGS: its options)
+	npx tsx test/soak/main.ts $(ARGS)
+
+bench: build components ## Run the benchmarks (ARGS: their options)
+	npx tsx bench/main.ts $(ARGS)
+
 lint: $(INSTALLED) ## Check style, formatting and types
 	npm run --silent lint
 	npm run --silent typecheck
 
 crds: $(INSTALLED) ## Regenerate crds/ from the schemas in src/api
 	npm run --silent crds
+
+components: $(INSTALLED)
+	$(SCRIPT) scripts/prepare-tests.ts
 
 $(INSTALLED): package-lock.json | prerequisites
 	npm ci --include=dev --no-audit --no-fund
