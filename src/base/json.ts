@@ -1,16 +1,17 @@
-import { isLosslessNumber, isSafeNumber, LosslessNumber, parse } from "lossless-json";
+import { LosslessNumber, parse } from "lossless-json";
 
 const LONG_NUMBER = /[:,[]\s*-?[\d.]{16}|^\s*-?[\d.]{16}/;
 
 /** Like JSON.parse, but a number that a double would round stays a LosslessNumber. */
 export function parseJson(text: string): unknown {
   if (!LONG_NUMBER.test(text)) return JSON.parse(text);
-  return parse(text, null, (digits) => (isSafeNumber(digits) ? Number(digits) : new LosslessNumber(digits)));
+  return parse(text, null, (digits) =>
+    String(Number(digits)) === digits ? Number(digits) : new LosslessNumber(digits),
+  );
 }
 
 export function isExactNumber(value: unknown): value is LosslessNumber {
-  // The library's own test goes by a property that a user's map could have too.
-  return isLosslessNumber(value) && value instanceof LosslessNumber;
+  return value instanceof LosslessNumber;
 }
 
 export function isJsonObject(value: unknown): value is Record<string, unknown> {

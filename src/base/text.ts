@@ -13,6 +13,11 @@ export function cleanText(text: string): string {
 
 /** A file's text however an editor saved it. `what` names the file in the error for any other encoding. */
 export function decodeText(bytes: Uint8Array, what: string): string {
+  return cleanText(decodeValue(bytes, what));
+}
+
+/** The same for one value, whose line ends are part of it. */
+export function decodeValue(bytes: Uint8Array, what: string): string {
   let text: string | undefined;
   try {
     text = new TextDecoder(encodingOf(bytes), { fatal: true }).decode(bytes);
@@ -22,7 +27,7 @@ export function decodeText(bytes: Uint8Array, what: string): string {
   if (text === undefined || text.includes("\0")) {
     throw new Error(`${what} is neither UTF-8 nor UTF-16 text; save it as UTF-8`);
   }
-  return cleanText(text);
+  return text;
 }
 
 /** At most `limit` characters. The middle goes, as a message's cause often stands at its end. */

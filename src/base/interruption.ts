@@ -1,0 +1,9 @@
+/** The reason of an AbortSignal that stops a pass: why, and how long an engine has to save its state. */
+export class Interruption extends Error {
+  constructor(
+    message: string,
+    readonly graceMs: number,
+  ) {
+    super(message);
+  }
+}

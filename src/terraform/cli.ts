@@ -1,0 +1,162 @@
+import { randomBytes } from "node:crypto";
+import { join } from "node:path";
+import { explain } from "../base/errors.ts";
+import {
+  applyArguments,
+  type CommandOptions,
+  destroyArguments,
+  initArguments,
+  planArguments,
+} from "./arguments.ts";
+import type { Backend } from "./backend.ts";
+import { describeAll, EngineError, type FileNamer, oneLine } from "./diagnostics.ts";
+import type { Engine } from "./engines/index.ts";
+import type { Plan } from "./plan.ts";
+import { run, type RunResult, type Supervisor } from "./run.ts";
+import { type StateSummary, summarize } from "./state-file.ts";
+import { type Listener, Transcript } from "./transcript.ts";
+
+export const PLAN_PREFIX = "plan-";
+
+export interface CommandReport {
+  command: string;
+  result: "success" | "error" | "interrupted";
+  seconds: number;
+}
+
+export interface CliOptions {
+  engine: Engine;
+  directory: string;
+  scratchDirectory: string;
+  env: Record<string, string | undefined>;
+  signal: AbortSignal;
+  nameFile?: FileNamer;
+  /** Gets the lines of plan, apply and destroy, and the errors of any command, unmasked. */
+  onText?: (command: string, text: string) => void;
+  onCommand?: (report: CommandReport) => void;
+  supervisor?: Supervisor;
+  listener?: Listener;
+}
+
+interface Invocation {
+  env?: Record<string, string | undefined>;
+  /** Stdout is one document, not lines. */
+  document?: boolean;
+  successCodes?: number[];
+}
+
+/** An engine's commands in one directory. */
+export class Cli {
+  constructor(private readonly options: CliOptions) {}
+
+  /** The same, with more in its environment. */
+  with(env: Record<string, string | undefined>): Cli {
+    return new Cli({ ...this.options, env: { ...this.options.env, ...env } });
+  }
+
+  /** The same, for commands that change or lock a state. */
+  supervised(run: Pick<CliOptions, "supervisor" | "signal" | "listener">): Cli {
+    return new Cli({ ...this.options, ...run });
+  }
+
+  async init(options: CommandOptions, backendFile?: string): Promise<void> {
+    await this.#run(initArguments(options, backendFile));
+  }
+
+  async get(): Promise<void> {
+    await this.#run(["get", "-no-color"]);
+  }
+
+  async plan(options: CommandOptions, backend: Backend, lock = false): Promise<Plan> {
+    const name = PLAN_PREFIX + randomBytes(6).toString("hex");
+    const file = backend.savesPlans ? join(this.options.scratchDirectory, name) : undefined;
+    const { exitCode, transcript } = await this.#run(planArguments(options, lock, file), {
+      successCodes: [0, 2],
+    });
+    const { changes, outputChanges, drifted } = transcript;
+    return { empty: exitCode === 0, changes, outputChanges, drifted, file };
+  }
+
+  async apply(options: CommandOptions, savedPlan?: string): Promise<void> {
+    await this.#run(applyArguments(options, savedPlan));
+  }
+
+  async destroy(options: CommandOptions): Promise<void> {
+    await this.#run(destroyArguments(options));
+  }
+
+  async show(planFile: string, format: "json" | "text"): Promise<string> {
+    const args = ["show", format === "json" ? "-json" : "-no-color", planFile];
+    return (await this.#run(args, { document: true })).stdout.toString();
+  }
+
+  /** Undefined where the backend has no state. */
+  async pullState(): Promise<StateSummary | undefined> {
+    const { stdout } = await this.#run(["state", "pull"], { document: true });
+    // Warnings about the configuration can come first.
+    const start = stdout[0] === 0x7b ? 0 : stdout.indexOf("\n{") + 1;
+    if (stdout[start] !== 0x7b) return undefined;
+    const state = summarize(stdout.subarray(start));
+    if (!state) throw new Error("the backend's state is not whole");
+    return state;
+  }
+
+  async forceUnlock(id: string): Promise<void> {
+    await this.#run(["force-unlock", "-force", "--", id]);
+  }
+
+  /** One that is already gone is no error. */
+  async deleteWorkspace(name: string): Promise<void> {
+    try {
+      await this.#run(["workspace", "delete", "-no-color", "--", name], { env: { TF_WORKSPACE: "default" } });
+    } catch (error) {
+      if (!(error instanceof EngineError && /doesn't exist|does not exist/.test(error.message))) throw error;
+    }
+  }
+
+  async #run(args: string[], invocation: Invocation = {}): Promise<RunResult & { transcript: Transcript }> {
+    const { engine, directory, scratchDirectory, signal, supervisor, listener, onText, onCommand } =
+      this.options;
+    const { successCodes = [0] } = invocation;
+    const command = args[0]!;
+    const transcript = new Transcript({ ...listener, onText: onText && ((text) => onText(command, text)) });
+    const began = performance.now();
+    const result = await run(args, {
+      program: engine.path,
+      directory,
+      scratchDirectory,
+      env: { ...this.options.env, ...invocation.env },
+      signal,
+      supervisor,
+      onLine: invocation.document ? undefined : transcript.onLine,
+      onErrorLine: transcript.onErrorLine,
+    });
+    const succeeded = successCodes.includes(result.exitCode ?? -1);
+    const seconds = (performance.now() - began) / 1000;
+    onCommand?.({
+      command,
+      seconds,
+      result: succeeded ? "success" : signal.aborted ? "interrupted" : "error",
+    });
+    if (succeeded) return { ...result, transcript };
+    const error = this.#failure(command, result, transcript);
+    onText?.(command, error.message);
+    throw error;
+  }
+
+  #failure(command: string, result: RunResult, transcript: Transcript): EngineError {
+    const { engine, signal, nameFile = () => undefined } = this.options;
+    const { diagnostics, total } = transcript.errors();
+    const subject = `${engine.name} ${command}`;
+    const ending = result.killedBy
+      ? `was killed by ${result.killedBy}`
+      : `exited with status ${result.exitCode}`;
+    let message = `${subject}: ${describeAll(diagnostics, total, nameFile)}`;
+    if (signal.aborted) {
+      message = `${subject} was interrupted${result.killedBy ? " and had to be killed" : ""}: ${explain(signal.reason)}`;
+    } else if (total === 0 || result.killedBy) {
+      message = [`${subject} ${ending}`, oneLine(transcript.errorText)].filter(Boolean).join(": ");
+    }
+    return new EngineError(message, diagnostics, signal.aborted);
+  }
+}

@@ -1,0 +1,118 @@
+import { stripVTControlCharacters } from "node:util";
+import { shorten } from "../base/text.ts";
+
+/** Far above what a message shows, so that secrets are masked before any visible cut. */
+const KEPT_DETAIL = 32_768;
+const SHOWN = 3;
+
+export interface Diagnostic {
+  summary: string;
+  detail: string;
+  file?: string;
+  line?: number;
+  /** The block or resource that it is about. */
+  context?: string;
+}
+
+export interface JsonDiagnostic {
+  severity?: string;
+  summary?: string;
+  detail?: string;
+  address?: string;
+  range?: { filename?: string; start?: { line?: number } };
+  snippet?: { context?: string | null };
+}
+
+/** The quoted source line and its values are left out on purpose: they can be a secret file's. */
+export function fromJson({ summary, detail, address, range, snippet }: JsonDiagnostic): Diagnostic {
+  return {
+    summary: shorten(String(summary ?? ""), KEPT_DETAIL),
+    detail: shorten(String(detail ?? ""), KEPT_DETAIL),
+    file: range?.filename,
+    line: range?.start?.line,
+    context: address ?? snippet?.context ?? undefined,
+  };
+}
+
+const PLACE = /^ {2}on (.+?) line (\d+)(?:, in (.+))?:$/;
+const QUOTED_SOURCE = /^ {0,3}\d+: |^ {4}[├│]|^ {2}\(source code not available\)/;
+
+/** The errors in what an engine prints without -json. */
+export function fromText(text: string): Diagnostic[] {
+  const diagnostics: Diagnostic[] = [];
+  let current: Diagnostic | undefined;
+  for (const printed of stripVTControlCharacters(text).split(/\r?\n/)) {
+    const line = printed.replace(/^[╷│╵] ?/, "");
+    const [, severity, summary = ""] = /^(Error|Warning): (.*)$/.exec(line) ?? [];
+    const place = PLACE.exec(line);
+    if (severity) {
+      current = severity === "Error" ? { summary, detail: "" } : undefined;
+      if (current) diagnostics.push(current);
+    } else if (current && place) {
+      Object.assign(current, { file: place[1], line: Number(place[2]), context: place[3] });
+    } else if (current && !QUOTED_SOURCE.test(line)) {
+      current.detail += `${line}\n`;
+    }
+  }
+  return diagnostics;
+}
+
+/** What a file that the provider wrote is to the user, given a line in it. */
+export type FileNamer = (file: string, line?: number) => string | undefined;
+
+export function oneLine(text: string): string {
+  return stripVTControlCharacters(text)
+    .replace(/[\s\p{Cc}]+/gu, " ")
+    .trim();
+}
+
+function describe({ summary, detail, file, line, context }: Diagnostic, nameFile: FileNamer): string {
+  const position = file && (nameFile(file, line) ?? `${file} line ${line}`);
+  const place = [position, context && `in ${context}`].filter(Boolean).join(", ");
+  const head = place ? `${summary} (${place})` : summary;
+  return oneLine(detail.trim() ? `${head}: ${detail}` : head);
+}
+
+export function describeAll(diagnostics: Diagnostic[], total: number, nameFile: FileNamer): string {
+  const texts = [...new Set(diagnostics.map((diagnostic) => describe(diagnostic, nameFile)))];
+  const more = total - diagnostics.length + Math.max(0, texts.length - SHOWN);
+  return [...texts.slice(0, SHOWN), ...(more > 0 ? [`and ${more} more`] : [])].join(" | ");
+}
+
+export interface StateLock {
+  id: string;
+  who: string;
+  operation: string;
+  /** As Date.now() gives it, by the holder's clock; NaN if the backend does not tell. */
+  created: number;
+}
+
+/** The lock that was in a command's way. */
+export function lockIn(diagnostics: Diagnostic[]): StateLock | undefined {
+  const text = diagnostics.map(({ summary, detail }) => `${summary}\n${detail}`).join("\n");
+  const start = text.indexOf("Lock Info:");
+  if (start < 0 || !/acquiring the state lock|failed to lock|error loading state/i.test(text))
+    return undefined;
+  const field = (name: string): string =>
+    new RegExp(`^\\s*${name}:[ \\t]*(.*)$`, "m").exec(text.slice(start))?.[1]?.trim() ?? "";
+  const [day, time, zone] = field("Created").split(" ");
+  const created = Date.parse(`${day}T${time}${zone?.replace(/(\d\d)$/, ":$1")}`);
+  return field("ID")
+    ? { id: field("ID"), who: field("Who"), operation: field("Operation"), created }
+    : undefined;
+}
+
+export class EngineError extends Error {
+  constructor(
+    message: string,
+    readonly diagnostics: Diagnostic[],
+    readonly interrupted: boolean,
+  ) {
+    super(message);
+  }
+
+  /** Engines have no error codes, so a cause is known only by its wording. */
+  mentions(pattern: RegExp): boolean {
+    return this.diagnostics.some(({ summary, detail }) => pattern.test(oneLine(`${summary} ${detail}`)));
+  }
+}

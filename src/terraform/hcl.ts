@@ -1,0 +1,114 @@
+// A tolerant scanner, not a parser: the engine judges syntax. It must not fail on a broken file, whose
+// secrets still have to be found, and HashiCorp's parser as WebAssembly would double the provider's memory.
+
+export interface Token {
+  kind: "word" | "number" | "string" | "symbol" | "newline";
+  /** For a string or heredoc, what stands between its delimiters, as written. */
+  text: string;
+  line: number;
+  /** How many brackets are open around it. A bracket itself is outside. */
+  depth: number;
+}
+
+const SIMPLE =
+  /(?<skip>[^\S\n]+|(?:#|\/\/)[^\n]*|\/\*[^]*?(?:\*\/|$))|(?<newline>\n)|(?<number>\d+(?:\.\d+)?(?:[eE][+-]?\d+)?)|(?<word>[\p{ID_Start}_][\p{ID_Continue}-]*)|<<-?(?<heredoc>[\p{ID_Continue}-]+)\r?\n|[^]/uy;
+
+/** The index of the quote that closes the string opened at `open`, past any nested in `${}`. */
+function endOfString(source: string, open: number): number {
+  const within = ['"'];
+  for (let index = open + 1; index < source.length; index++) {
+    const character = source[index];
+    if (within.at(-1) === "{") {
+      if (character === '"' || character === "{") within.push(character);
+      else if (character === "}") within.pop();
+    } else if (character === "\\") index++;
+    else if (character === '"' || character === "\n") {
+      within.pop();
+      if (within.length === 0) return index;
+    } else if (character === "$" || character === "%") {
+      if (source.startsWith(`${character}{`, index + 1)) index += 2;
+      else if (source[index + 1] === "{") {
+        within.push("{");
+        index++;
+      }
+    }
+  }
+  return source.length;
+}
+
+function endOfHeredoc(source: string, start: number, delimiter: string): { body: number; after: number } {
+  const closing = new RegExp(`^[ \\t]*${delimiter}[ \\t\\r]*$`, "gm");
+  closing.lastIndex = start;
+  const match = closing.exec(source);
+  return match
+    ? { body: match.index, after: closing.lastIndex }
+    : { body: source.length, after: source.length };
+}
+
+export function* scan(source: string): Generator<Token> {
+  let line = 1;
+  let depth = 0;
+  for (let index = 0; index < source.length;) {
+    SIMPLE.lastIndex = index;
+    const match = SIMPLE.exec(source)!;
+    const { skip, newline, number, word, heredoc } = match.groups!;
+    let text = match[0];
+    let after = index + text.length;
+    let kind: Token["kind"] = newline ? "newline" : number ? "number" : word ? "word" : "symbol";
+    if (heredoc) {
+      const end = endOfHeredoc(source, after, heredoc);
+      [kind, text, after] = ["string", source.slice(after, end.body), end.after];
+    } else if (text === '"') {
+      const end = endOfString(source, index);
+      [kind, text, after] = ["string", source.slice(after, end), source[end] === '"' ? end + 1 : end];
+    }
+    if (kind === "symbol" && "}])".includes(text)) depth--;
+    if (!skip) yield { kind, text, line, depth };
+    if (kind === "symbol" && "{[(".includes(text)) depth++;
+    for (; index < after; index++) if (source[index] === "\n") line++;
+  }
+}
+
+function unescape(text: string): string {
+  const simple: Record<string, string> = { n: "\n", r: "\r", t: "\t" };
+  return text
+    .replace(/\\(?:u([\da-f]{4})|U(00(?:0[\da-f]|10)[\da-f]{4})|(.))/gi, (_, short, long, other: string) =>
+      other ? (simple[other] ?? other) : String.fromCodePoint(parseInt((short ?? long) as string, 16)),
+    )
+    .replace(/([$%])\1\{/g, "$1{");
+}
+
+/** Every value in a file of variables, HCL or JSON, as written and as it reads. Names are left out. */
+export function valuesIn(source: string): string[] {
+  const values: string[] = [];
+  let previous: Token | undefined;
+  for (const token of scan(`${source}\n`)) {
+    const isName = token.kind === "symbol" && (token.text === "=" || token.text === ":");
+    if (previous && !isName) values.push(previous.text, unescape(previous.text));
+    previous = token.kind === "symbol" || token.kind === "newline" ? undefined : token;
+  }
+  return values;
+}
+
+/** The variable whose assignment spans this line of a file of variables. */
+export function variableAt(source: string, line: number): string | undefined {
+  const level = source.trimStart().startsWith("{") ? 1 : 0;
+  let name: string | undefined;
+  let previous: Token | undefined;
+  for (const token of scan(source)) {
+    if (token.line > line) break;
+    const assigns = token.kind === "symbol" && token.text === (level ? ":" : "=") && token.depth === level;
+    if (assigns && previous?.kind === (level ? "string" : "word")) name = previous.text;
+    previous = token;
+  }
+  return name;
+}
+
+export function depthRange(source: string): { least: number; most: number } {
+  const range = { least: 0, most: 0 };
+  for (const { depth } of scan(source)) {
+    range.least = Math.min(range.least, depth);
+    range.most = Math.max(range.most, depth);
+  }
+  return range;
+}

@@ -1,0 +1,60 @@
+import { randomBytes } from "node:crypto";
+import { closeSync, fstatSync, ftruncateSync, openSync, readSync, unlinkSync } from "node:fs";
+import { join } from "node:path";
+import { setImmediate as yieldTurn } from "node:timers/promises";
+import { LineSplitter } from "../base/lines.ts";
+
+const LINE_LIMIT = 2 ** 20;
+const KEPT_BYTES = 64 * 2 ** 20;
+const buffer = Buffer.allocUnsafe(256 * 1024);
+
+/**
+ * Where an engine's output goes. A pipe would kill the engine, and lose its state, when the provider dies.
+ * The file has no name, so no secret in it outlasts the run.
+ */
+export class OutputFile {
+  readonly descriptor: number;
+  readonly #lines: LineSplitter;
+  #position = 0;
+
+  constructor(directory: string, onLine: (line: Buffer) => void = () => {}) {
+    const path = join(directory, `output-${randomBytes(6).toString("hex")}`);
+    this.descriptor = openSync(path, "ax+", 0o600);
+    unlinkSync(path);
+    this.#lines = new LineSplitter(onLine, LINE_LIMIT);
+  }
+
+  /** Passes on the lines written so far. */
+  async drain(): Promise<void> {
+    const end = fstatSync(this.descriptor).size;
+    while (this.#position < end && this.#readSome()) await yieldTurn();
+    if (this.#position < KEPT_BYTES) return;
+    // A flood must not fill the disk that the state is on. A line written at this very moment may be lost.
+    for (let reads = 0; reads < 64; reads++) {
+      if (this.#readSome()) continue;
+      ftruncateSync(this.descriptor, 0);
+      this.#position = 0;
+      return;
+    }
+  }
+
+  /** All of it, for output that is one document. Undefined past the limit. */
+  readWhole(limit: number): Buffer | undefined {
+    const { size } = fstatSync(this.descriptor);
+    if (size > limit) return undefined;
+    const content = Buffer.allocUnsafe(size);
+    return content.subarray(0, readSync(this.descriptor, content, 0, size, 0));
+  }
+
+  close(): void {
+    closeSync(this.descriptor);
+    this.#lines.end();
+  }
+
+  #readSome(): boolean {
+    const length = readSync(this.descriptor, buffer, 0, buffer.length, this.#position);
+    this.#position += length;
+    this.#lines.push(buffer.subarray(0, length));
+    return length > 0;
+  }
+}

@@ -1,0 +1,35 @@
+import { readdirSync, readFileSync } from "node:fs";
+import { identify, isAlive, orUndefined, type ProcessId, sendSignal } from "../base/process.ts";
+
+/** In the environment of an engine, and so of all that it starts. */
+export const RUN_MARKER = "PROVIDER_TERRAFORM_RUN";
+
+export interface EngineProcess extends ProcessId {
+  /** The value of RUN_MARKER. */
+  marker: string;
+}
+
+/** The processes whose marker passes the test. Empty where there is no /proc. */
+export function findMarked(test: (marker: string) => boolean): EngineProcess[] {
+  const names = orUndefined(() => readdirSync("/proc")) ?? [];
+  return names.flatMap((name) => {
+    const environment =
+      /^\d+$/.test(name) && orUndefined(() => readFileSync(`/proc/${name}/environ`, "utf8"));
+    const entry = environment && environment.split("\0").find((pair) => pair.startsWith(`${RUN_MARKER}=`));
+    const marker = entry && entry.slice(RUN_MARKER.length + 1);
+    return marker && test(marker) ? [{ ...identify(Number(name)), marker }] : [];
+  });
+}
+
+/** Ends an engine and all that it started: its process group, and whatever left that group. */
+export function killRun(engine: { marker: string } & Partial<ProcessId>): void {
+  const { pid, started, marker } = engine;
+  const reused = pid !== undefined && (identify(pid).started ?? started) !== started;
+  if (pid !== undefined && !reused) sendSignal(-pid, "SIGKILL");
+  // A process may start another while the list is read.
+  for (let round = 0; round < 5; round++) {
+    const remnants = findMarked((found) => found === marker).filter(isAlive);
+    if (remnants.length === 0) return;
+    for (const remnant of remnants) sendSignal(remnant.pid, "SIGKILL");
+  }
+}

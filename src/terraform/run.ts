@@ -1,0 +1,124 @@
+import { randomBytes } from "node:crypto";
+import { mkdirSync } from "node:fs";
+import { execa } from "execa";
+import { Interruption } from "../base/interruption.ts";
+import { identify, isAlive, sendSignal } from "../base/process.ts";
+import { formatBytes } from "../base/text.ts";
+import { onAbort } from "../base/waiting.ts";
+import { OutputFile } from "./output-file.ts";
+import { type EngineProcess, findMarked, killRun, RUN_MARKER } from "./processes.ts";
+import type { Guard } from "./watchdog.ts";
+
+/** A command that writes no state has nothing to save. */
+const READER_GRACE_MS = 5000;
+const FOLLOW_MS = 100;
+export const DOCUMENT_LIMIT = 256 * 2 ** 20;
+
+const self = identify(process.pid);
+
+/** For a run that changes state, and so must be found and ended even without the provider. */
+export interface Supervisor {
+  marker: string;
+  started(engine: EngineProcess): Pick<Guard, "interrupt" | "release">;
+}
+
+export interface RunOptions {
+  program: string;
+  directory: string;
+  /** For the files that take the output. */
+  scratchDirectory: string;
+  env: Record<string, string | undefined>;
+  signal: AbortSignal;
+  /** Without it, stdout is one document, and comes with the result. */
+  onLine?: (line: Buffer) => void;
+  onErrorLine?: (line: Buffer) => void;
+  supervisor?: Supervisor;
+}
+
+export interface RunResult {
+  exitCode?: number;
+  killedBy?: string;
+  stdout: Buffer;
+}
+
+/** The one place that starts an engine. When the signal aborts it is interrupted once, and killed later. */
+export async function run(args: string[], options: RunOptions): Promise<RunResult> {
+  const { program, directory, scratchDirectory, signal, supervisor, onLine } = options;
+  signal.throwIfAborted();
+  mkdirSync(scratchDirectory, { recursive: true, mode: 0o700 });
+  const marker = supervisor?.marker ?? readerMarker(directory);
+  const cleanUp: (() => void)[] = [];
+  try {
+    const stdout = new OutputFile(scratchDirectory, onLine);
+    cleanUp.push(() => stdout.close());
+    const stderr = new OutputFile(scratchDirectory, options.onErrorLine);
+    cleanUp.push(() => stderr.close());
+
+    const child = execa(program, args, {
+      cwd: directory,
+      env: { ...options.env, [RUN_MARKER]: marker },
+      extendEnv: false,
+      stdio: ["ignore", stdout.descriptor as 3, stderr.descriptor as 3],
+      // In a group of its own, it gets no Ctrl-C besides ours, and outlives a crash with its state.
+      detached: true,
+      cleanup: false,
+      reject: false,
+    });
+    if (child.pid === undefined) {
+      throw new Error(`cannot start ${program}: ${(await child).code ?? "it did not start"}`);
+    }
+    const engine = { ...identify(child.pid), marker };
+    cleanUp.push(...stopOnAbort(engine, options));
+
+    const followed = onLine ? [stdout, stderr] : [stderr];
+    const { exitCode, signal: killedBy } = await followUntil(child, followed);
+    if (killedBy || signal.aborted) killRun(engine);
+    for (const file of followed) await file.drain();
+
+    const document = onLine ? Buffer.alloc(0) : stdout.readWhole(DOCUMENT_LIMIT);
+    if (!document) throw new Error(`the output of ${args[0]} is over ${formatBytes(DOCUMENT_LIMIT)}`);
+    return { exitCode, killedBy, stdout: document };
+  } finally {
+    for (const step of cleanUp) step();
+  }
+}
+
+function stopOnAbort(engine: EngineProcess, { signal, supervisor }: RunOptions): (() => void)[] {
+  const guard = supervisor?.started(engine);
+  let killer: NodeJS.Timeout | undefined;
+  const forget = onAbort(signal, () => {
+    if (guard) guard.interrupt();
+    else sendSignal(engine.pid, "SIGINT");
+    const granted = signal.reason instanceof Interruption ? signal.reason.graceMs : READER_GRACE_MS;
+    killer = setTimeout(() => killRun(engine), guard ? granted : Math.min(granted, READER_GRACE_MS));
+  });
+  return [forget, () => clearTimeout(killer), () => guard?.release()];
+}
+
+async function followUntil<T>(exit: PromiseLike<T>, files: OutputFile[]): Promise<T> {
+  let draining: Promise<unknown> | undefined;
+  const timer = setInterval(() => {
+    draining ??= Promise.allSettled(files.map((file) => file.drain())).then(() => (draining = undefined));
+  }, FOLLOW_MS);
+  const result = await exit;
+  clearInterval(timer);
+  await draining;
+  return result;
+}
+
+function readerMarker(directory: string): string {
+  return JSON.stringify({ provider: self, directory, id: randomBytes(6).toString("hex") });
+}
+
+/** Ends the inits and plans that a dead provider left under this root. They have no state to save. */
+export function endAbandonedReaders(root: string): void {
+  const isAbandoned = (marker: string): boolean => {
+    if (!marker.startsWith('{"provider"')) return false;
+    const { provider, directory } = JSON.parse(marker) as { provider: typeof self; directory: string };
+    return directory.startsWith(`${root}/`) && !isAlive(provider);
+  };
+  for (const { pid, marker } of findMarked(isAbandoned)) {
+    sendSignal(pid, "SIGINT");
+    setTimeout(() => killRun({ marker }), READER_GRACE_MS).unref();
+  }
+}

@@ -1,0 +1,97 @@
+import { memberText, parseJson, sameJson } from "../base/json.ts";
+
+export interface Output {
+  value: unknown;
+  sensitive: boolean;
+}
+export type Outputs = ReadonlyMap<string, Output>;
+
+/** What the provider needs to know of a state. */
+export interface StateSummary {
+  lineage: string;
+  serial: number;
+  /** The address of each instance of a managed resource. */
+  resources: string[];
+  outputs: Outputs;
+  formatVersion?: number;
+  engineVersion?: string;
+  /** By OpenTofu. Resources and outputs are then known only to the engine. */
+  encrypted: boolean;
+  checkKinds: string[];
+}
+
+interface StateJson {
+  version?: number;
+  terraform_version?: string;
+  lineage?: string;
+  serial?: number;
+  encrypted_data?: string;
+  resources?: {
+    module?: string;
+    mode?: string;
+    type?: string;
+    name?: string;
+    instances?: { index_key?: string | number }[];
+  }[];
+  modules?: { resources?: object }[];
+  check_results?: { object_kind?: string }[] | null;
+}
+
+/** Each instance of a managed resource, with its address. */
+function instancesIn(state: StateJson): [string, unknown][] {
+  const managed = (state.resources ?? []).filter(({ mode }) => mode !== "data");
+  const current = managed.flatMap(({ module, type, name, instances = [] }) => {
+    const address = `${module ? `${module}.` : ""}${type}.${name}`;
+    return instances.map((instance): [string, unknown] => [
+      instance.index_key === undefined ? address : `${address}[${JSON.stringify(instance.index_key)}]`,
+      instance,
+    ]);
+  });
+  // Terraform before 0.12 kept resources by module, and engines still open such a state.
+  return [...current, ...(state.modules ?? []).flatMap(({ resources = {} }) => Object.entries(resources))];
+}
+
+/** The resources of one whole state that another lacks, or has otherwise. */
+export function resourcesOnlyIn(one: Buffer, other: Buffer): string[] {
+  const read = (content: Buffer): [string, unknown][] =>
+    instancesIn(JSON.parse(content.toString()) as StateJson);
+  const known = new Map(read(other));
+  return read(one).flatMap(([address, instance]) =>
+    sameJson(instance, known.get(address)) ? [] : [address],
+  );
+}
+
+function outputsIn(text: string): Outputs {
+  const outputs = (parseJson(memberText(text, "outputs") ?? "{}") ?? {}) as Record<string, Partial<Output>>;
+  return new Map(
+    Object.entries(outputs).map(([name, { value, sensitive = false }]) => [name, { value, sensitive }]),
+  );
+}
+
+/** Undefined unless the content is a whole state: a reader can catch the engine in mid-write. */
+export function summarize(content: Buffer): StateSummary | undefined {
+  try {
+    const text = content.toString();
+    const state = JSON.parse(text) as StateJson;
+    const encrypted = typeof state.encrypted_data === "string";
+    if (!encrypted && (typeof state.version !== "number" || typeof state.serial !== "number"))
+      return undefined;
+    return {
+      lineage: state.lineage ?? "",
+      serial: state.serial ?? 0,
+      resources: instancesIn(state).map(([address]) => address),
+      outputs: outputsIn(text),
+      formatVersion: state.version,
+      engineVersion: state.terraform_version,
+      encrypted,
+      checkKinds: (state.check_results ?? []).map((check) => check.object_kind ?? ""),
+    };
+  } catch {
+    return undefined;
+  }
+}
+
+/** An encrypted state is taken to hold some. */
+export function holdsResources(state: StateSummary | undefined): boolean {
+  return state !== undefined && (state.encrypted || state.resources.length > 0);
+}
