@@ -61,15 +61,19 @@ export class Informer<T extends KubeObject, Entry> {
   readonly entries = new Map<string, Entry>();
   /** Settles when the first listing is complete. */
   readonly synced: Promise<void>;
+  /** Settles when a listing is first refused for lack of rights. It goes on trying. */
+  readonly forbidden: Promise<void>;
   readonly #listeners: ChangeListener<Entry>[] = [];
   readonly #versions = new Map<string, string>();
   #onSynced!: () => void;
+  #onForbidden!: () => void;
 
   constructor(
     private readonly options: WatchOptions,
     private readonly reduce: (object: T) => Entry,
   ) {
     this.synced = new Promise((resolve) => (this.#onSynced = resolve));
+    this.forbidden = new Promise((resolve) => (this.#onForbidden = resolve));
   }
 
   onChange(listener: ChangeListener<Entry>): void {
@@ -79,6 +83,7 @@ export class Informer<T extends KubeObject, Entry> {
   run(): Promise<void> {
     return follow<T>(this.options, {
       catchUp: () => this.#relist(),
+      onFailure: (error) => hasStatus(error, 403) && this.#onForbidden(),
       onEvent: ({ type, object }) =>
         type === "DELETED" ? this.#drop(keyOf(object.metadata)) : this.#put(object),
     });

@@ -3,6 +3,9 @@ import { ignoring } from "./api-error.ts";
 import type { KubeClient } from "./client.ts";
 import { type Lease, LEASES } from "./types.ts";
 
+/** Tells the Leases of replicas from those of runs. */
+export const LEASE_LABEL = "tf.crossplane.io/lease";
+
 export interface LeaseTerms {
   name: ObjectName;
   holder: string;

@@ -1,0 +1,38 @@
+import { readReplaceable, RecordMoved, type RecordName, type RecordStore, type Head } from "./records.ts";
+import type { StateKey } from "./stored-state.ts";
+
+/** The Workspace that writes, or last wrote, a state outside our store. */
+export interface Claimant extends Omit<StateKey, "externalName"> {
+  uid: string;
+}
+
+export type Claim = Head<Claimant>;
+
+function claimName(location: string): RecordName {
+  return { kind: "claim", id: location };
+}
+
+export async function readClaim(store: RecordStore, location: string): Promise<Claim | undefined> {
+  const claim = await readReplaceable<Claimant>(store, claimName(location));
+  return claim?.head;
+}
+
+/** Throws RecordMoved where another was first. */
+export async function takeClaim(
+  store: RecordStore,
+  location: string,
+  by: Claimant,
+  over?: Claim,
+): Promise<Claim> {
+  const write = (): Promise<Claim> => store.write(claimName(location), by, Buffer.alloc(0), over);
+  return write().catch(async (error: unknown) => {
+    if (over || !(error instanceof RecordMoved) || (await readClaim(store, location))) throw error;
+    // What stands in the way is damaged.
+    await store.remove(claimName(location));
+    return write();
+  });
+}
+
+export async function dropClaim(store: RecordStore, location: string, uid: string): Promise<void> {
+  if ((await readClaim(store, location))?.meta.uid === uid) await store.remove(claimName(location));
+}

@@ -1,0 +1,39 @@
+import { readFile } from "node:fs/promises";
+import { join } from "node:path";
+import { attempt } from "../base/errors.ts";
+import { ifPresent, remove } from "../base/files.ts";
+import { summarize } from "../terraform/state-file.ts";
+import { put, readReplaceable, type RecordName, type RecordStore } from "./records.ts";
+import { factsOf, keepAside, type StateKey, type StateMeta, workspaceId } from "./stored-state.ts";
+
+/** Where an engine puts a state that its backend would not take. */
+export const ERRORED_FILE = "errored.tfstate";
+
+export function erroredName(key: Omit<StateKey, "externalName">): RecordName {
+  return { kind: "errored", id: workspaceId(key) };
+}
+
+/** Ends the hold that an errored state has on its Workspace. The copy stays, as a kept one. */
+export async function retireErrored(store: RecordStore, key: StateKey): Promise<void> {
+  const errored = await readReplaceable<StateMeta>(store, erroredName(key));
+  if (errored) await keepAside(store, errored.head.meta.key, "errored", errored.content);
+  await store.remove(erroredName(key));
+}
+
+/** Moves an errored state from the disk into the store. */
+export async function storeErrored(
+  store: RecordStore,
+  key: StateKey,
+  runDirectory: string,
+): Promise<boolean> {
+  const path = join(runDirectory, ERRORED_FILE);
+  const content = await ifPresent(readFile(path));
+  if (!content) return false;
+  await attempt(`cannot store ${path}`, async () => {
+    const earlier = await readReplaceable<StateMeta>(store, erroredName(key));
+    if (earlier && !earlier.content.equals(content)) await keepAside(store, key, "errored", earlier.content);
+    await put<StateMeta>(store, erroredName(key), { key, ...factsOf(summarize(content)) }, content);
+  });
+  await remove(path);
+  return true;
+}

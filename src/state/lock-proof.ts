@@ -1,0 +1,21 @@
+import type { StateLock } from "../terraform/diagnostics.ts";
+
+/** An engine asks for its lock before anything slow. */
+const LOCKS_WITHIN_MS = 30_000;
+
+/** When and where a run of ours took a backend's lock, if it did. Times are by that host's clock. */
+export interface RunTrace {
+  host: string;
+  /** The backend's location. */
+  location: string;
+  start: number;
+  /** By then it had its lock or had ended. Nobody else's lock from before can stand, if it had. */
+  lockedBy?: number;
+}
+
+/** Engines cannot be told to mark a lock, so it is known by its host and the moment it was made. */
+export function isLockOf(trace: RunTrace, location: string, lock: StateLock): boolean {
+  const latest = trace.lockedBy ?? trace.start + LOCKS_WITHIN_MS;
+  const inTime = lock.created >= trace.start && lock.created <= latest;
+  return trace.location === location && lock.who.endsWith(`@${trace.host}`) && inTime;
+}

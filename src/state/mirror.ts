@@ -1,0 +1,255 @@
+import { readFile, stat } from "node:fs/promises";
+import { join, relative, resolve } from "node:path";
+import { sha256 } from "../base/digest.ts";
+import { attempt, findCause } from "../base/errors.ts";
+import { ifPresent, isInside, readRecord, remove, writeAtomically } from "../base/files.ts";
+import { formatBytes } from "../base/text.ts";
+import { pause } from "../base/waiting.ts";
+import { PRIVATE_DIRECTORY } from "../source/file-kinds.ts";
+import { DOCUMENT_LIMIT } from "../terraform/run.ts";
+import { resourcesOnlyIn, type StateSummary, summarize } from "../terraform/state-file.ts";
+import { DamagedRecord, RecordMoved, type RecordStore } from "./records.ts";
+import {
+  factsOf,
+  keepAside,
+  type StateHead,
+  stateId,
+  type StateKey,
+  type StateMeta,
+  stateName,
+} from "./stored-state.ts";
+
+const FOLLOW_MS = 100;
+const RETRY_MS = 500;
+
+/** On disk: which stored revision the state file came from. */
+interface Origin {
+  key: StateKey;
+  file: string;
+  ownerUid?: string;
+  base?: string;
+  /** Revisions that we began to write, and that the store may hold although we never heard so. */
+  unconfirmed: string[];
+}
+
+interface DiskCopy {
+  content: Buffer;
+  sha256: string;
+  /** Absent unless the file is whole. */
+  state?: StateSummary;
+}
+
+export interface Divergence {
+  kept: StateHead;
+  resources: string[];
+}
+
+export interface MirrorOptions {
+  store: RecordStore;
+  /** The Workspace's directory. */
+  root: string;
+  onDiverged(divergence: Divergence): void;
+}
+
+/** The state file is damaged, and nothing is stored to replace it. */
+export class DamagedStateFile extends Error {
+  constructor(readonly file: string) {
+    super(`the state file ${file} is damaged, and no copy of it is stored`);
+  }
+}
+
+/** Unlike a resourceVersion, this survives a backup of the store. */
+function stamp({ sha256, meta }: Pick<StateHead, "sha256" | "meta">): string {
+  return `${sha256}:${meta.run ?? ""}`;
+}
+
+function originPath(root: string): string {
+  return join(root, PRIVATE_DIRECTORY, "state-origin.json");
+}
+
+/** Keeps one state file and its stored copy equal, and decides which wins where they differ. */
+export class Mirror {
+  head?: StateHead;
+  state?: StateSummary;
+
+  private constructor(
+    private readonly options: MirrorOptions,
+    private readonly origin: Origin,
+  ) {}
+
+  /** The mirror that this directory last had. */
+  static async onDisk(options: MirrorOptions): Promise<Mirror | undefined> {
+    const origin = await readRecord<Origin>(originPath(options.root));
+    return origin && new Mirror(options, origin);
+  }
+
+  /** `ownerUid` is whose a file is that is there and that nothing is known about. */
+  static at(options: MirrorOptions, key: StateKey, file: string, ownerUid?: string): Mirror {
+    const path = isInside(options.root, file) ? relative(options.root, file) : file;
+    return new Mirror(options, { key, file: path, ownerUid, unconfirmed: [] });
+  }
+
+  get key(): StateKey {
+    return this.origin.key;
+  }
+
+  get file(): string {
+    return resolve(this.options.root, this.origin.file);
+  }
+
+  isOf(key: StateKey, file: string): boolean {
+    return stateId(key) === stateId(this.key) && file === this.file;
+  }
+
+  /** Whether the disk has something that was never stored. */
+  async isAhead(): Promise<boolean> {
+    const disk = await this.#readDisk();
+    return disk?.state !== undefined && !this.origin.base?.startsWith(disk.sha256);
+  }
+
+  /** Whether the store has the disk's copy, or what has become of it since. */
+  async isStored(): Promise<boolean> {
+    const { store } = this.options;
+    const head = await store.head(stateName(this.key)).catch((error: unknown) => {
+      if (!(error instanceof DamagedRecord)) throw error;
+    });
+    return head ? (await store.looksWhole(head)) && !(await this.isAhead()) : false;
+  }
+
+  /** Afterwards disk and store agree, and `head` and `state` are current. */
+  async sync(): Promise<void> {
+    const { store } = this.options;
+    const disk = await this.#readDisk();
+    const head = (this.head = await store.head<StateMeta>(stateName(this.key)));
+    if (disk?.state && disk.sha256 === head?.sha256) {
+      this.state = disk.state;
+      await ((await store.looksWhole(head)) ? this.#rebase(head) : this.#push(disk));
+    } else if (disk?.state && (!head || this.#follows(disk.state, head))) {
+      await this.#push(disk);
+    } else if (head) {
+      await this.#restore(head, disk);
+    } else if (disk?.content.length) {
+      throw new DamagedStateFile(this.file);
+    } else {
+      this.state = undefined;
+    }
+  }
+
+  /** Records an owner or a run. As a real write, it also proves that the store takes one. */
+  async mark(changes: Pick<StateMeta, "ownerUid" | "run" | "engine">): Promise<void> {
+    const disk = await this.#readDisk();
+    if (this.head?.size && disk?.sha256 !== this.head.sha256) {
+      throw new RecordMoved("the state file has changed since it was planned from");
+    }
+    await this.#push(disk?.state ? disk : { content: Buffer.alloc(0), sha256: sha256("") }, changes);
+  }
+
+  /** Stores each whole version of the file until `until` aborts. It ends early if somebody else writes. */
+  async follow(until: AbortSignal, onError: (error: unknown) => void): Promise<void> {
+    for (let stored = ""; !until.aborted; await pause(FOLLOW_MS, until)) {
+      try {
+        const version = await this.#version();
+        if (version === stored) continue;
+        if (!this.head) await this.#resume();
+        const disk = await this.#readDisk();
+        if (disk?.state && disk.sha256 !== this.head?.sha256) await this.#push(disk);
+        stored = version;
+      } catch (error) {
+        onError(error);
+        if (findCause(error, RecordMoved)) return;
+        await pause(RETRY_MS, until);
+      }
+    }
+  }
+
+  /** Removes the disk's copy, which must be stored. One outside the Workspace's directory stays. */
+  async dropDiskCopy(): Promise<void> {
+    if (isInside(this.options.root, this.file))
+      await Promise.all([remove(this.file), remove(`${this.file}.backup`)]);
+    await remove(originPath(this.options.root));
+  }
+
+  /** Goes on where an earlier provider stopped. The engine has the file open, so it must not be restored. */
+  async #resume(): Promise<void> {
+    const head = await this.options.store.head<StateMeta>(stateName(this.key));
+    if (head && !this.#isOurs(head)) throw new RecordMoved("the stored state has moved on");
+    this.head = head;
+  }
+
+  #isOurs(head: StateHead): boolean {
+    return [this.origin.base, ...this.origin.unconfirmed].includes(stamp(head));
+  }
+
+  #follows(state: StateSummary, head: StateHead): boolean {
+    const { lineage, serial = 0, resources } = head.meta;
+    return this.#isOurs(head) && (resources === 0 || (state.lineage === lineage && state.serial >= serial));
+  }
+
+  async #version(): Promise<string> {
+    const status = await ifPresent(stat(this.file, { bigint: true }));
+    return `${status?.ino}:${status?.size}:${status?.mtimeNs}`;
+  }
+
+  /** The engine rewrites the file in place, so a read counts only if the file stood still for it. */
+  async #readDisk(): Promise<DiskCopy | undefined> {
+    const before = await this.#version();
+    if (Number(before.split(":")[1]) > DOCUMENT_LIMIT) {
+      throw new Error(
+        `the state file ${this.file} is over the limit of ${formatBytes(DOCUMENT_LIMIT)}; it stays on disk`,
+      );
+    }
+    const content = await ifPresent(readFile(this.file));
+    const still = before === (await this.#version());
+    return content && { content, sha256: sha256(content), state: still ? summarize(content) : undefined };
+  }
+
+  async #push(disk: DiskCopy, changes: Partial<StateMeta> = {}): Promise<void> {
+    const { store } = this.options;
+    const known = this.head?.meta ?? { ownerUid: this.origin.ownerUid };
+    const meta: StateMeta = { ...known, key: this.key, ...factsOf(disk.state), ...changes };
+    if (changes.run) delete meta.pushed;
+    const next = stamp({ sha256: disk.sha256, meta });
+    if (!this.origin.unconfirmed.includes(next)) this.origin.unconfirmed.push(next);
+    // A full disk must not keep the state from the store.
+    await this.#saveOrigin().catch(() => {});
+    const write = (): Promise<StateHead> => store.write(stateName(this.key), meta, disk.content, this.head);
+    this.head = await attempt(`cannot store the state, which stays at ${this.file}`, () =>
+      write().catch(async (error: unknown) => {
+        const current = error instanceof RecordMoved && (await store.head<StateMeta>(stateName(this.key)));
+        if (!current || !this.#isOurs(current)) throw error;
+        this.head = current;
+        return write();
+      }),
+    );
+    this.state = disk.state;
+    await this.#rebase(this.head).catch(() => {});
+  }
+
+  async #restore(head: StateHead, disk: DiskCopy | undefined): Promise<void> {
+    const { store, onDiverged } = this.options;
+    const content = await store.content(head);
+    const state = summarize(content);
+    // The record is empty from the start of the first run until its first resource has finished.
+    if (!state && head.size > 0)
+      throw new DamagedRecord(`${store.describe(head)} holds no Terraform state`, head);
+    if (disk?.state && !this.origin.base?.startsWith(disk.sha256)) {
+      const kept = await keepAside(store, this.key, "diverged", disk.content);
+      onDiverged({ kept, resources: state ? resourcesOnlyIn(disk.content, content) : disk.state.resources });
+    }
+    await attempt(`cannot restore the state to ${this.file}`, () =>
+      state ? writeAtomically(this.file, content) : remove(this.file),
+    );
+    this.state = state;
+    await this.#rebase(head);
+  }
+
+  async #rebase(head: StateHead): Promise<void> {
+    if (this.origin.base === stamp(head) && this.origin.ownerUid === head.meta.ownerUid) return;
+    Object.assign(this.origin, { base: stamp(head), ownerUid: head.meta.ownerUid, unconfirmed: [] });
+    await this.#saveOrigin();
+  }
+
+  #saveOrigin(): Promise<void> {
+    return writeAtomically(originPath(this.options.root), JSON.stringify(this.origin));
+  }
+}

@@ -1,0 +1,63 @@
+import { Deferral } from "../base/deferral.ts";
+import { isAlive, leadsSession, whereIs } from "../base/process.ts";
+import { pause } from "../base/waiting.ts";
+import { findMarked, killRun } from "../terraform/processes.ts";
+import { storeErrored } from "./errored.ts";
+import { Mirror, type MirrorOptions } from "./mirror.ts";
+import type { RunLeases } from "./run-lease.ts";
+import { readRunRecord, removeRunRecord, type RunRecord } from "./run-record.ts";
+import { workspaceId } from "./stored-state.ts";
+
+export interface RecoveryOptions extends MirrorOptions {
+  leases: RunLeases;
+  signal: AbortSignal;
+}
+
+function isRunning({ engine, marker }: RunRecord): boolean {
+  if (engine) return isAlive(engine);
+  // The provider may have died before it noted the engine's id. An engine leads its own session.
+  return findMarked((found) => found === marker).some((found) => leadsSession(found.pid) && isAlive(found));
+}
+
+/** Lets the engine of a dead provider finish, and stores its state meanwhile. */
+async function outlast(run: RunRecord, mirror: Mirror | undefined, options: RecoveryOptions): Promise<void> {
+  const { leases, signal } = options;
+  if (isRunning(run)) {
+    const { holder, until } = await leases.inspect(workspaceId(run.key));
+    const over = new AbortController();
+    const following = mirror?.follow(over.signal, () => {});
+    while (holder === run.holder && Date.now() < until && isRunning(run) && !signal.aborted)
+      await pause(100, signal);
+    over.abort();
+    await following;
+    if (signal.aborted) throw new Deferral("an earlier provider's run is still going on", 0);
+  }
+  killRun({ ...run.engine, marker: run.marker });
+}
+
+/**
+ * Brings a directory to rest after whatever last ran in it: no engine is left, and the store has all that
+ * the disk has. It needs no Workspace, as the directory's may be gone or another replica's by now.
+ */
+export async function recover(options: RecoveryOptions): Promise<Mirror | undefined> {
+  const { root, store, leases } = options;
+  const run = await readRunRecord(root);
+  const where = run && whereIs(run.provider);
+  const ours = run?.holder === leases.identity;
+  if (run && !ours && (where === "elsewhere" || (where === "visible" && isAlive(run.provider)))) {
+    // The disk is shared with a provider that may be alive. Only its Lease can tell.
+    const { holder, until } = await leases.inspect(workspaceId(run.key));
+    const left = until - Date.now();
+    if (holder === run.holder && left > 0)
+      throw new Deferral(`${holder} is running it`, Math.min(left, 2000));
+  }
+  const mirror = await Mirror.onDisk(options);
+  if (run && where === "visible") await outlast(run, mirror, options);
+  if (await mirror?.isAhead()) await mirror?.sync();
+  if (run) {
+    await storeErrored(store, run.key, run.runDirectory);
+    await leases.vacate(workspaceId(run.key), run.holder);
+    await removeRunRecord(root);
+  }
+  return mirror;
+}

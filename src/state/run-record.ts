@@ -1,0 +1,31 @@
+import { join } from "node:path";
+import { readRecord, remove, writeAtomically } from "../base/files.ts";
+import type { ProcessId, ProcessPlace } from "../base/process.ts";
+import { PRIVATE_DIRECTORY } from "../source/file-kinds.ts";
+import type { StateKey } from "./stored-state.ts";
+
+/** On disk while a run lasts, so that the next provider on this disk can find it and see that it is over. */
+export interface RunRecord {
+  key: StateKey;
+  holder: string;
+  provider: ProcessPlace;
+  marker: string;
+  engine?: ProcessId;
+  runDirectory: string;
+}
+
+function pathIn(root: string): string {
+  return join(root, PRIVATE_DIRECTORY, "run.json");
+}
+
+export function readRunRecord(root: string): Promise<RunRecord | undefined> {
+  return readRecord(pathIn(root));
+}
+
+export function writeRunRecord(root: string, record: RunRecord): Promise<void> {
+  return writeAtomically(pathIn(root), JSON.stringify(record));
+}
+
+export function removeRunRecord(root: string): Promise<void> {
+  return remove(pathIn(root));
+}
