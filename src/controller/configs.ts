@@ -1,0 +1,118 @@
+import type { Logger } from "pino";
+import { type ApiGroup, configKinds, type ResourceType, resourceType } from "../api/groups.ts";
+import { keyOf, type KubeObject, nameOfKey } from "../api/object.ts";
+import type { ProviderConfig, ProviderConfigUsage } from "../api/provider-config.ts";
+import { pause } from "../base/waiting.ts";
+import type { KubeClient } from "../kube/client.ts";
+import { EventRecorder } from "../kube/events.ts";
+import { Informer } from "../kube/informer.ts";
+import { SECRETS } from "../kube/types.ts";
+import { Controller } from "./controller.ts";
+import { type Dependencies, topicOf } from "./dependencies.ts";
+import type { Metrics } from "./metrics.ts";
+import type { Ownership } from "./ownership.ts";
+import type { ConfigReference, Sighting } from "./sighting.ts";
+import { Slots } from "./slots.ts";
+import { sightUsage, UsageAccountant, type UsageSighting } from "./usage.ts";
+
+/** A burst of new resources then costs one count, not one each. */
+const GATHER_MS = 200;
+
+/** What all controllers of a process share. */
+export interface Manager {
+  client: KubeClient;
+  log: Logger;
+  metrics: Metrics;
+  dependencies: Dependencies;
+  /** Aborts at shutdown. */
+  signal: AbortSignal;
+}
+
+interface ConfigSighting {
+  version: string;
+  secrets: string[];
+}
+
+function sightConfig({ metadata, spec }: ProviderConfig): ConfigSighting {
+  const secrets = (spec?.credentials ?? []).flatMap(({ source, secretRef }) =>
+    source === "Secret" && secretRef
+      ? [topicOf(SECRETS, { name: secretRef.name, namespace: metadata.namespace ?? secretRef.namespace })]
+      : [],
+  );
+  return { version: `${metadata.uid}/${metadata.generation}`, secrets };
+}
+
+/** The controllers of one group's kinds of config. They also wake the resources whose config has changed. */
+export class ConfigControllers {
+  readonly informers: Pick<Informer<KubeObject, unknown>, "run" | "synced" | "forbidden">[] = [];
+  readonly #controllers = new Map<string, Controller<ProviderConfig, ConfigSighting>>();
+  readonly #usages: Informer<ProviderConfigUsage, UsageSighting>;
+
+  constructor(
+    private readonly manager: Manager,
+    private readonly group: ApiGroup,
+    private readonly ownership: Ownership,
+    private readonly resources: ReadonlyMap<string, Sighting>,
+  ) {
+    this.#usages = new Informer({ ...manager, type: resourceType(group, "ProviderConfigUsage") }, sightUsage);
+    this.#usages.onChange((_, now, before) => !now && this.#wake(before?.config));
+    this.informers.push(this.#usages);
+    for (const kind of configKinds(group))
+      this.#controllers.set(kind, this.#controllerFor(resourceType(group, kind)));
+  }
+
+  noteResource(now: Sighting | undefined, before: Sighting | undefined): void {
+    const use = (sighting?: Sighting): string => JSON.stringify([sighting?.uid, sighting?.config]);
+    if (use(now) === use(before)) return;
+    this.#wake(now?.config);
+    this.#wake(before?.config);
+  }
+
+  async start(): Promise<void> {
+    await Promise.all([...this.#controllers.values()].map((controller) => controller.start()));
+  }
+
+  async stop(): Promise<void> {
+    await Promise.all([...this.#controllers.values()].map((controller) => controller.stop()));
+  }
+
+  #wake(config: ConfigReference | undefined): void {
+    if (config) this.#controllers.get(config.kind)?.wake(keyOf(config));
+  }
+
+  #controllerFor(type: ResourceType): Controller<ProviderConfig, ConfigSighting> {
+    const { manager, group, ownership, resources } = this;
+    const { client, log, metrics, dependencies } = manager;
+    const name = `providerconfig/${type.kind.toLowerCase()}.${group.name}`;
+    const informer = new Informer({ ...manager, type }, sightConfig);
+    informer.onChange((key, now, before) => {
+      const topic = topicOf(type, nameOfKey(key));
+      dependencies.set(topic, now?.secrets ?? [], () => dependencies.changed(topic));
+      if (now?.version !== before?.version) dependencies.changed(topic);
+    });
+    this.informers.push(informer);
+    const accountant = new UsageAccountant({
+      client,
+      events: new EventRecorder(client, name, log),
+      types: {
+        config: type,
+        usage: resourceType(group, "ProviderConfigUsage"),
+        managed: resourceType(group, "Workspace"),
+      },
+      resources,
+      usages: this.#usages.entries,
+    });
+    const slots = new Slots(4);
+    return new Controller({
+      ...{ name, informer, ownership, metrics },
+      log: log.child({ controller: name }),
+      slots: { light: slots, heavy: slots },
+      wakes: () => true,
+      reconcile: async (key, _, stopping) => {
+        await pause(GATHER_MS, stopping);
+        await accountant.reconcile(key);
+        return { next: "stop" };
+      },
+    });
+  }
+}

@@ -1,0 +1,113 @@
+import type { Logger } from "pino";
+import type { KubeObject } from "../api/object.ts";
+import { explain } from "../base/errors.ts";
+import { isOutage } from "../kube/api-error.ts";
+import type { Informer } from "../kube/informer.ts";
+import type { ControllerMetrics, Metrics } from "./metrics.ts";
+import type { Ownership } from "./ownership.ts";
+import { type Result, type Turn, WorkQueue } from "./queue.ts";
+import type { Slots } from "./slots.ts";
+
+/** An outage is no fault of the object, so it earns no longer back-off. */
+const OUTAGE_RETRY_MS = 2000;
+
+export interface ControllerOptions<T extends KubeObject, Entry> {
+  name: string;
+  informer: Informer<T, Entry>;
+  ownership: Ownership;
+  reconcile(key: string, turn: Turn, stopping: AbortSignal): Promise<Result>;
+  /** Whether this change calls for a pass. */
+  wakes(now: Entry, before: Entry | undefined): boolean;
+  /** How long objects that this replica has just been given may wait. Absent or undefined: not at all. */
+  firstDelays?(keys: string[]): Promise<(key: string, entry: Entry) => number | undefined>;
+  tenantOf?(entry: Entry): string;
+  slots: { light: Slots; heavy: Slots };
+  metrics: Metrics;
+  log: Logger;
+}
+
+/** Feeds a work queue from an informer, with the objects that are this replica's. */
+export class Controller<T extends KubeObject, Entry> {
+  readonly #queue: WorkQueue;
+  readonly #metrics: ControllerMetrics;
+  readonly #owned = new Set<string>();
+  #started = false;
+
+  constructor(private readonly options: ControllerOptions<T, Entry>) {
+    const { name, informer, slots, metrics, tenantOf } = options;
+    this.#metrics = metrics.controller(name, slots.heavy.size, () => this.#queue);
+    this.#queue = new WorkQueue({
+      ...slots,
+      observer: this.#metrics,
+      run: (key, turn) => this.#run(key, turn),
+      tenantOf: (key) => {
+        const entry = informer.entries.get(key);
+        return (entry && tenantOf?.(entry)) ?? "";
+      },
+    });
+  }
+
+  get owned(): ReadonlySet<string> {
+    return this.#owned;
+  }
+
+  /** To be called once the informer has synced. */
+  async start(): Promise<void> {
+    const { informer, ownership, wakes } = this.options;
+    this.#started = true;
+    informer.onChange((key, now, before) => {
+      if (!now) this.#disown(key);
+      else if (wakes(now, before)) this.wake(key);
+    });
+    ownership.onChange(() => void this.#rebalance());
+    await this.#rebalance();
+  }
+
+  wake(key: string): void {
+    const { informer, ownership } = this.options;
+    if (!this.#started || !informer.entries.has(key) || !ownership.owns(key)) return;
+    this.#owned.add(key);
+    this.#queue.add(key);
+  }
+
+  stop(): Promise<void> {
+    return this.#queue.stop();
+  }
+
+  #disown(key: string): void {
+    this.#owned.delete(key);
+    this.#queue.forget(key);
+  }
+
+  async #rebalance(): Promise<void> {
+    const { informer, ownership, firstDelays } = this.options;
+    for (const key of this.#owned) if (!ownership.owns(key)) this.#disown(key);
+    const gained = [...informer.entries.keys()].filter((key) => !this.#owned.has(key) && ownership.owns(key));
+    for (const key of gained) this.#owned.add(key);
+    const delayOf = gained.length > 0 ? await firstDelays?.(gained) : undefined;
+    for (const key of gained) {
+      const entry = informer.entries.get(key);
+      const delay = entry && delayOf?.(key, entry);
+      if (delay === undefined) this.wake(key);
+      else this.#queue.addPoll(key, delay);
+    }
+  }
+
+  async #run(key: string, turn: Turn): Promise<Result> {
+    const { ownership, reconcile, log } = this.options;
+    if (!ownership.owns(key) || ownership.stopping.aborted) return { next: "stop" };
+    const began = performance.now();
+    let result: Result | undefined;
+    try {
+      const { stopping } = ownership;
+      result = await reconcile(key, turn, stopping);
+      // Cut short by a loss of leadership, it must not be forgotten if that has been won again.
+      return stopping.aborted ? { next: "retry" } : result;
+    } catch (error) {
+      log[isOutage(error) ? "debug" : "warn"]({ object: key }, `cannot reconcile: ${explain(error)}`);
+      return isOutage(error) ? { next: "wait", afterMs: OUTAGE_RETRY_MS } : { next: "retry" };
+    } finally {
+      this.#metrics.finished((performance.now() - began) / 1000, result);
+    }
+  }
+}

@@ -1,0 +1,208 @@
+import { Annotation, MANAGED_FINALIZER } from "../api/annotations.ts";
+import { timestamp } from "../api/object.ts";
+import type { Managed } from "../api/workspace.ts";
+import { Deferral } from "../base/deferral.ts";
+import { explain, findCause } from "../base/errors.ts";
+import type { ConnectionPublisher } from "../connection/index.ts";
+import { AVAILABLE, conditionOf, CREATING, DELETING, notSynced, setCondition, SYNCED } from "./conditions.ts";
+import type { KubePass } from "./kube-pass.ts";
+import type { Connector, ExternalClient, Findings, Observation } from "./managed.ts";
+import { isPaused, permissionsOf } from "./policies.ts";
+
+export type Operation = "create" | "update" | "delete";
+
+/** A step that failed: the reason of its Warning event, and what the next pass waits for. */
+export class StepFailure extends Error {
+  constructor(
+    readonly reason: string,
+    message: string,
+    options: ErrorOptions,
+    readonly next: "retry" | "poll" | "stop" = "retry",
+  ) {
+    super(message, options);
+  }
+}
+
+export interface LifecycleOptions<R extends Managed> {
+  connector: Connector<R>;
+  publisher: ConnectionPublisher;
+  policiesEnabled: boolean;
+  /** Is told of every create, update and delete. */
+  onChange(change: { operation: Operation; resource: R; error?: string }): Promise<void>;
+}
+
+const CHANGES = {
+  create: { done: "CreatedExternalResource", failed: "CannotCreateExternalResource", verb: "Created" },
+  update: { done: "UpdatedExternalResource", failed: "CannotUpdateExternalResource", verb: "Updated" },
+  delete: { done: "DeletedExternalResource", failed: "CannotDeleteExternalResource", verb: "Deleted" },
+} as const;
+
+async function step<T>(reason: string, prefix: string, action: () => Promise<T> | T): Promise<T> {
+  try {
+    return await action();
+  } catch (cause) {
+    throw new StepFailure(reason, prefix, { cause });
+  }
+}
+
+/** The steps of one pass, in Crossplane's order. It knows nothing of what the resource stands for. */
+export class Lifecycle<R extends Managed> {
+  readonly #resource: R;
+
+  constructor(
+    private readonly pass: KubePass<R>,
+    private readonly options: LifecycleOptions<R>,
+  ) {
+    this.#resource = pass.resource;
+  }
+
+  async run(): Promise<"poll" | "stop" | "gone"> {
+    const { pass, options } = this;
+    const { deletionTimestamp, finalizers = [] } = this.#resource.metadata;
+    if (deletionTimestamp && !finalizers.includes(MANAGED_FINALIZER)) return "stop";
+    if (isPaused(this.#resource, options.policiesEnabled)) return this.#pause();
+    this.#noteRequest();
+    try {
+      pass.allowed = permissionsOf(this.#resource, options.policiesEnabled);
+    } catch (cause) {
+      throw new StepFailure("CannotUseInvalidManagementPolicy", "", { cause }, "stop");
+    }
+    if (deletionTimestamp) setCondition(this.#resource, DELETING);
+    if (deletionTimestamp && !pass.allowed.delete) return this.#finish();
+    // The other finalizers' owners may still need the external resource. Their leaving wakes us.
+    if (deletionTimestamp && finalizers.length > 1) return "stop";
+
+    await step("CannotInitializeManagedResource", "", () => pass.addFinalizer(this.#initialAnnotations()));
+    const resolved = await (deletionTimestamp
+      ? step(CHANGES.delete.failed, "delete failed", () => options.connector.resolve(pass))
+      : step("CannotResolveResourceReferences", "cannot resolve references", () =>
+          options.connector.resolve(pass),
+        ));
+    const external = await step("CannotConnectToProvider", "connect failed", () => resolved.connect());
+    try {
+      await (deletionTimestamp ? this.#delete(external) : this.#converge(external));
+    } finally {
+      await external.disconnect();
+    }
+    return deletionTimestamp ? this.#finish() : "poll";
+  }
+
+  #pause(): "stop" {
+    const message = "Paused by the annotation crossplane.io/paused, or by empty spec.managementPolicies";
+    if (setCondition(this.#resource, notSynced("ReconcilePaused", message))) {
+      this.pass.event("Normal", "ReconciliationPaused", message);
+    }
+    return "stop";
+  }
+
+  #noteRequest(): void {
+    const token = this.#annotation(Annotation.reconcileRequestedAt);
+    if (token && token !== this.#resource.status?.lastHandledReconcileAt) {
+      (this.#resource.status ??= {}).lastHandledReconcileAt = token;
+    }
+  }
+
+  #initialAnnotations(): Record<string, string> {
+    const externalName = this.#annotation(Annotation.externalName) || this.#resource.metadata.name;
+    return {
+      [Annotation.externalName]: externalName,
+      ...this.options.connector.initialAnnotations(this.#resource),
+    };
+  }
+
+  async #converge(external: ExternalClient): Promise<void> {
+    const { pass } = this;
+    const observed = await step("CannotObserveExternalResource", "observe failed", () => external.observe());
+    if (!observed.exists && !pass.allowed.create) {
+      const cause = new Error(
+        "external resource does not exist, and spec.managementPolicies does not allow Create",
+      );
+      throw new StepFailure("CannotObserveExternalResource", "observe failed", { cause }, "poll");
+    }
+    const operation = this.#operationFor(observed);
+    // The change may be the very one that makes the details fit.
+    await this.#publish(observed).catch((error: unknown) => {
+      if (!operation || !observed.changesDetails) throw error;
+    });
+    if (operation) await this.#publish(await this.#change(operation, external));
+
+    const complete =
+      operation !== undefined || (observed.exists && (observed.upToDate || !this.#isHalfCreated()));
+    if (complete && this.#isCreateOpen()) {
+      const succeeded = { [Annotation.createSucceeded]: timestamp() };
+      await step("CannotUpdateManagedResource", "", () => pass.annotate(succeeded));
+    }
+    setCondition(this.#resource, complete ? AVAILABLE : CREATING);
+    setCondition(this.#resource, SYNCED);
+  }
+
+  #operationFor({ exists, upToDate, held }: Observation): "create" | "update" | undefined {
+    const { allowed } = this.pass;
+    if (held || (exists && upToDate)) return undefined;
+    if (allowed.create && (!exists || this.#isHalfCreated())) return "create";
+    return allowed.update ? "update" : undefined;
+  }
+
+  /** A create began, and none is known to have succeeded since. Unlike in Crossplane's runtime, it blocks nothing. */
+  #isCreateOpen(): boolean {
+    const pending = this.#annotation(Annotation.createPending);
+    return pending !== undefined && (this.#annotation(Annotation.createSucceeded) ?? "") < pending;
+  }
+
+  #isHalfCreated(): boolean {
+    return this.#isCreateOpen() && conditionOf(this.#resource, "Ready")?.status !== "True";
+  }
+
+  async #change(operation: "create" | "update", external: ExternalClient): Promise<Findings> {
+    if (operation === "update") return this.#perform(operation, () => external.update());
+    const note = (name: string): Promise<void> =>
+      step("CannotUpdateManagedResource", "", () => this.pass.annotate({ [name]: timestamp() }));
+    setCondition(this.#resource, CREATING);
+    await note(Annotation.createPending);
+    const findings = await this.#perform(operation, () => external.create()).catch(async (error: unknown) => {
+      await note(Annotation.createFailed).catch(() => {});
+      throw error;
+    });
+    await note(Annotation.createSucceeded);
+    return findings;
+  }
+
+  async #perform<T>(operation: Operation, action: () => Promise<T>): Promise<T> {
+    const { done, failed, verb } = CHANGES[operation];
+    const change = { operation, resource: this.#resource };
+    try {
+      const result = await action();
+      this.pass.event("Normal", done, `${verb} the external resource`);
+      this.pass.log.info(`${verb.toLowerCase()} the external resource`);
+      await this.options.onChange(change);
+      return result;
+    } catch (cause) {
+      if (!findCause(cause, Deferral)) await this.options.onChange({ ...change, error: explain(cause) });
+      throw new StepFailure(failed, `${operation} failed`, { cause });
+    }
+  }
+
+  #publish({ details, problem }: Findings): Promise<void> {
+    return step("CannotPublishConnectionDetails", "", async () => {
+      await this.options.publisher.publish(this.#resource, details);
+      if (problem) throw problem;
+    });
+  }
+
+  async #delete(external: ExternalClient): Promise<void> {
+    const remains = await step("CannotObserveExternalResource", "observe failed", () => external.remains());
+    if (remains) await this.#perform("delete", () => external.delete());
+  }
+
+  async #finish(): Promise<"gone"> {
+    const { connector, publisher } = this.options;
+    await step("CannotUnpublishConnectionDetails", "", () => publisher.unpublish(this.#resource));
+    await step(CHANGES.delete.failed, "delete failed", () => connector.release(this.pass));
+    await step("CannotUpdateManagedResource", "", () => this.pass.removeFinalizer());
+    return "gone";
+  }
+
+  #annotation(name: string): string | undefined {
+    return this.#resource.metadata.annotations?.[name];
+  }
+}

@@ -1,0 +1,65 @@
+import type { Logger } from "pino";
+import type { Managed } from "../api/workspace.ts";
+import type { ConnectionDetails } from "../connection/index.ts";
+import type { EventType } from "../kube/events.ts";
+import type { Permissions } from "./policies.ts";
+
+/** One reconcile of one resource. */
+export interface Pass<R extends Managed> {
+  /** As read at the start. What is changed in its status is saved at the end, also after a failure. */
+  readonly resource: R;
+  readonly allowed: Permissions;
+  readonly log: Logger;
+  /** Aborts at the timeout and at shutdown, with an Interruption. */
+  readonly signal: AbortSignal;
+  event(type: EventType, reason: string, message: string): void;
+  /** Saves annotations now. Null removes one. */
+  annotate(changes: Record<string, string | null>): Promise<void>;
+  /** Saves the status now, if it has changed. */
+  saveStatus(): Promise<void>;
+  /** To be called before heavy work. Where no slot is free it ends the pass, which runs again with one. */
+  needSlot(): void;
+  /** To be called before a change. It ends the pass if the resource has gone to another replica. */
+  confirmOwnership(): void;
+}
+
+/** What a step found for publishing. */
+export interface Findings {
+  details: ConnectionDetails;
+  /** Part of it could not be published. That fails the pass, but holds up no change that may cure it. */
+  problem?: Error;
+}
+
+export interface Observation extends Findings {
+  exists: boolean;
+  upToDate: boolean;
+  /** The pending change would alter the details. */
+  changesDetails: boolean;
+  /** The pending change may not be made yet, which is no error. */
+  held: boolean;
+}
+
+export interface ExternalClient {
+  /** Never changes infrastructure. */
+  observe(): Promise<Observation>;
+  create(): Promise<Findings>;
+  update(): Promise<Findings>;
+  /** For a deleted resource, in place of `observe`: whether anything is left to delete. */
+  remains(): Promise<boolean>;
+  /** Returns only when nothing is left. */
+  delete(): Promise<void>;
+  disconnect(): Promise<void>;
+}
+
+export interface Connector<R extends Managed> {
+  /** Annotations to be saved together with the finalizer. */
+  initialAnnotations(resource: R): Record<string, string>;
+  /** Throws while a reference is not resolved; for a deleted resource, while others refer to it. */
+  resolve(pass: Pass<R>): Promise<Resolved>;
+  /** Lets go of all that belongs to a deleted resource, whether it was destroyed or orphaned. */
+  release(pass: Pass<R>): Promise<void>;
+}
+
+export interface Resolved {
+  connect(): Promise<ExternalClient>;
+}

@@ -1,0 +1,7 @@
+/** Which resources of an API group are this replica's to work on. */
+export interface Ownership {
+  owns(key: string): boolean;
+  /** Aborts when this replica must stop all of its work in the group. */
+  readonly stopping: AbortSignal;
+  onChange(listener: () => void): void;
+}

@@ -1,0 +1,162 @@
+import { LONGEST_TIMER_MS } from "../base/duration.ts";
+import type { Release, Slots, Urgency } from "./slots.ts";
+
+const FIRST_BACKOFF_MS = 1000;
+const LONGEST_BACKOFF_MS = 60_000;
+
+/** What a pass asks for next. */
+export type Result =
+  | { next: "stop" | "retry" }
+  /** It came as far as it could without a slot. */
+  | { next: "slot" }
+  | { next: "poll" | "wait"; afterMs: number };
+
+export interface Turn {
+  /** Whether the pass has a slot for heavy work, or could take one now. */
+  takeSlot(): boolean;
+}
+
+export interface QueueObserver {
+  added(): void;
+  retried(): void;
+  started(waitedSeconds: number): void;
+}
+
+export interface QueueOptions {
+  /** Must not throw. */
+  run(key: string, turn: Turn): Promise<Result>;
+  /** Bounds the passes that only talk to the API server. */
+  light: Slots;
+  /** Bounds the passes that do heavy work. */
+  heavy: Slots;
+  tenantOf(key: string): string;
+  observer?: QueueObserver;
+}
+
+interface Item {
+  failures: number;
+  waiting?: { urgency: Urgency; heavy: boolean; since: number; leave?: () => void };
+  runningSince?: number;
+  /** It changed during its pass. */
+  dirty?: boolean;
+  timer?: NodeJS.Timeout;
+}
+
+export function backoff(failures: number): number {
+  return Math.min(FIRST_BACKOFF_MS * 2 ** (failures - 1), LONGEST_BACKOFF_MS);
+}
+
+/**
+ * Runs each key's passes one at a time. A pass starts without a heavy slot, so work that needs none waits
+ * for none. One that needs a slot and finds none ends, and starts afresh when it has one.
+ */
+export class WorkQueue {
+  readonly #items = new Map<string, Item>();
+  readonly #running = new Set<Promise<void>>();
+  #stopped = false;
+
+  constructor(private readonly options: QueueOptions) {}
+
+  /** A pass as soon as possible, or one more after the running one. */
+  add(key: string): void {
+    const item = this.#item(key);
+    if (item.runningSince !== undefined) item.dirty = true;
+    else if (item.waiting?.urgency !== "change" || item.waiting.heavy)
+      this.#enqueue(key, item, "change", false);
+  }
+
+  /** A routine pass later, unless one is due anyway. */
+  addPoll(key: string, afterMs: number): void {
+    if (!this.#items.has(key)) this.#later(key, this.#item(key), afterMs, "poll", true);
+  }
+
+  forget(key: string): void {
+    const item = this.#items.get(key);
+    if (!item || item.runningSince !== undefined) return;
+    clearTimeout(item.timer);
+    item.waiting?.leave?.();
+    this.#items.delete(key);
+  }
+
+  /** Starts no more passes, and waits for the running ones. */
+  async stop(): Promise<void> {
+    this.#stopped = true;
+    for (const key of this.#items.keys()) this.forget(key);
+    await Promise.all(this.#running);
+  }
+
+  load(): { waiting: Record<Urgency, number>; runningSeconds: number[] } {
+    const load = { waiting: { change: 0, poll: 0 }, runningSeconds: [] as number[] };
+    for (const { waiting, runningSince } of this.#items.values()) {
+      if (waiting) load.waiting[waiting.urgency]++;
+      if (runningSince !== undefined) load.runningSeconds.push((performance.now() - runningSince) / 1000);
+    }
+    return load;
+  }
+
+  #item(key: string): Item {
+    const item = this.#items.get(key) ?? { failures: 0 };
+    this.#items.set(key, item);
+    return item;
+  }
+
+  #later(key: string, item: Item, afterMs: number, urgency: Urgency, heavy: boolean): void {
+    if (this.#stopped) return;
+    item.timer = setTimeout(
+      () => this.#enqueue(key, item, urgency, heavy),
+      Math.min(afterMs, LONGEST_TIMER_MS),
+    );
+  }
+
+  #enqueue(key: string, item: Item, urgency: Urgency, heavy: boolean): void {
+    if (this.#stopped) return;
+    const { light, heavy: heavySlots, tenantOf, observer } = this.options;
+    clearTimeout(item.timer);
+    item.waiting?.leave?.();
+    if (!item.waiting) observer?.added();
+    const waiting: Item["waiting"] = { urgency, heavy, since: item.waiting?.since ?? performance.now() };
+    item.waiting = waiting;
+    waiting.leave = (heavy ? heavySlots : light).wait(urgency, tenantOf(key), (release) => {
+      item.waiting = undefined;
+      item.runningSince = performance.now();
+      observer?.started((item.runningSince - waiting.since) / 1000);
+      const pass = this.#run(key, item, waiting, release).finally(() => this.#running.delete(pass));
+      this.#running.add(pass);
+    });
+  }
+
+  async #run(
+    key: string,
+    item: Item,
+    { urgency, heavy }: NonNullable<Item["waiting"]>,
+    first: Release,
+  ): Promise<void> {
+    let heavySlot = heavy ? first : undefined;
+    const takeSlot = (): boolean => {
+      heavySlot ??= this.options.heavy.tryTake();
+      if (heavySlot && !heavy) first();
+      return heavySlot !== undefined;
+    };
+    const result = await this.options.run(key, { takeSlot });
+    item.runningSince = undefined;
+    this.#schedule(key, item, result, urgency);
+    first();
+    heavySlot?.();
+  }
+
+  #schedule(key: string, item: Item, result: Result, urgency: Urgency): void {
+    if (result.next === "retry") {
+      item.failures++;
+      this.options.observer?.retried();
+    } else if (result.next === "poll") item.failures = 0;
+
+    if (item.dirty) {
+      item.dirty = false;
+      this.#enqueue(key, item, "change", false);
+    } else if (result.next === "slot") this.#enqueue(key, item, urgency, true);
+    else if (result.next === "retry") this.#later(key, item, backoff(item.failures), "poll", false);
+    else if (result.next === "wait") this.#later(key, item, result.afterMs, "change", false);
+    else if (result.next === "poll") this.#later(key, item, result.afterMs, "poll", true);
+    else this.#items.delete(key);
+  }
+}

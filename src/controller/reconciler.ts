@@ -1,0 +1,130 @@
+import type { Logger } from "pino";
+import { Annotation } from "../api/annotations.ts";
+import type { ResourceType } from "../api/groups.ts";
+import { nameOfKey } from "../api/object.ts";
+import type { Managed } from "../api/workspace.ts";
+import { Deferral } from "../base/deferral.ts";
+import { formatDuration, LONGEST_TIMER_MS, parseDuration } from "../base/duration.ts";
+import { explain, findCause } from "../base/errors.ts";
+import { Interruption } from "../base/interruption.ts";
+import { shorten } from "../base/text.ts";
+import { onAbort } from "../base/waiting.ts";
+import type { KubeClient } from "../kube/client.ts";
+import type { EventRecorder } from "../kube/events.ts";
+import { conditionOf, notSynced, setCondition } from "./conditions.ts";
+import { KubePass, NeedsSlot, ResourceGone } from "./kube-pass.ts";
+import { Lifecycle, type LifecycleOptions, StepFailure } from "./lifecycle.ts";
+import type { ResourceMetrics } from "./metrics.ts";
+import type { Result, Turn } from "./queue.ts";
+
+const MESSAGE_LIMIT = 2000;
+const SHORTEST_POLL_MS = 100;
+
+export interface Timing {
+  pollMs: number;
+  pollJitterMs: number;
+  timeoutMs: number;
+  /** How long interrupted work has to come to rest. */
+  graceMs: number;
+}
+
+export interface ReconcilerOptions<R extends Managed> extends LifecycleOptions<R> {
+  client: KubeClient;
+  type: ResourceType;
+  events: EventRecorder;
+  log: Logger;
+  metrics: ResourceMetrics;
+  timing: Timing;
+  isOurs(key: string): boolean;
+}
+
+/** The interval, or the resource's own, give or take the jitter. Jitter never takes more than half of it. */
+export function pollDelay(
+  resource: Managed,
+  { pollMs, pollJitterMs }: Timing,
+  random = Math.random(),
+): number {
+  const own = parseDuration(resource.metadata.annotations?.[Annotation.pollInterval] ?? "") ?? 0;
+  const interval = own > 0 ? own : pollMs;
+  return Math.max(interval + (random * 2 - 1) * Math.min(pollJitterMs, interval / 2), SHORTEST_POLL_MS);
+}
+
+/** Runs one pass under its timeout, and turns its end into status, an event and the next pass. */
+export class Reconciler<R extends Managed> {
+  constructor(private readonly options: ReconcilerOptions<R>) {}
+
+  /** `stopping` aborts when this replica must stop working. */
+  async reconcile(key: string, turn: Turn, stopping: AbortSignal): Promise<Result> {
+    const { client, type, events, log, timing, isOurs } = this.options;
+    // A cache could still lack what the last pass wrote.
+    const resource = await client.get<R>(type, nameOfKey(key));
+    if (!resource) return { next: "stop" };
+
+    const abort = new AbortController();
+    const timeout = `it ran past the timeout of ${formatDuration(timing.timeoutMs)} (--timeout); the next pass goes on from there`;
+    const timer = setTimeout(
+      () => abort.abort(new Interruption(timeout, timing.graceMs)),
+      Math.min(timing.timeoutMs, LONGEST_TIMER_MS),
+    );
+    const forget = onAbort(stopping, () => abort.abort(stopping.reason));
+    const options = { client, type, events, log, signal: abort.signal, ...turn, isOurs: () => isOurs(key) };
+    try {
+      return await this.#run(new KubePass(resource, options), stopping);
+    } catch (error) {
+      if (findCause(error, ResourceGone)) return { next: "stop" };
+      throw error;
+    } finally {
+      clearTimeout(timer);
+      forget();
+    }
+  }
+
+  async #run(pass: KubePass<R>, stopping: AbortSignal): Promise<Result> {
+    const { resource } = pass;
+    const { metrics, timing } = this.options;
+    const before = {
+      ready: conditionOf(resource, "Ready"),
+      synced: conditionOf(resource, "Synced"),
+      request: resource.status?.lastHandledReconcileAt,
+    };
+    let next: "poll" | "stop" | "retry" | "gone";
+    try {
+      next = await new Lifecycle(pass, this.options).run();
+    } catch (error) {
+      const deferral = findCause(error, Deferral);
+      if (deferral instanceof NeedsSlot) return { next: "slot" };
+      if (deferral) {
+        pass.log.debug(`waiting, as ${deferral.message}`);
+        return { next: "wait", afterMs: deferral.retryInMs };
+      }
+      if (!(error instanceof StepFailure) || findCause(error, ResourceGone)) throw error;
+      // A look that a shutdown cut short says nothing about the resource.
+      if (stopping.aborted && !/^Cannot(Create|Update|Delete)External/.test(error.reason))
+        return { next: "stop" };
+      next = this.#report(pass, error);
+    }
+    metrics.passEnded(resource, before, next === "gone");
+    if (next === "gone") return { next: "stop" };
+
+    const status = (resource.status ??= {});
+    status.observedGeneration = resource.metadata.generation;
+    await pass.saveStatus();
+    if (status.lastHandledReconcileAt !== before.request) {
+      pass.event("Normal", "ReconcileRequestHandled", `Handled the request ${status.lastHandledReconcileAt}`);
+    }
+    return next === "poll" ? { next, afterMs: pollDelay(resource, timing) } : { next };
+  }
+
+  #report(pass: KubePass<R>, failure: StepFailure): StepFailure["next"] {
+    const interruption = pass.signal.aborted ? explain(pass.signal.reason) : "";
+    const cause = explain(failure);
+    const message = shorten(
+      cause.includes(interruption) ? cause : `${cause}: ${interruption}`,
+      MESSAGE_LIMIT,
+    );
+    const isNew = setCondition(pass.resource, notSynced("ReconcileError", message));
+    pass.event("Warning", failure.reason, message);
+    pass.log[isNew ? "warn" : "debug"]({ reason: failure.reason }, message);
+    return failure.next;
+  }
+}
