@@ -49,5 +49,7 @@ export default typescript.config(
       "@typescript-eslint/await-thenable": "error",
     },
   },
+  // These return zod schemas, from whose inferred types the API's types come.
+  { files: ["src/api/*.ts"], rules: { "@typescript-eslint/explicit-function-return-type": "off" } },
   layers.map(importRule),
 );

@@ -423,6 +423,9 @@ spec:
                       additionalProperties:
                         type: string
                       description: "Outputs that are not sensitive: text as is, others as JSON."
+                    outputsRevision:
+                      type: string
+                      description: Changes whenever an output does, a sensitive one too.
                     remoteSource:
                       type: string
                       description: The address last pulled, with any credentials masked.
@@ -522,9 +525,6 @@ spec:
                         commit:
                           type: string
                           description: The module's commit, for a git source.
-                        inputs:
-                          type: string
-                          description: Stands for the module and inputs of the run, which tells drift from a change.
                       required:
                         - operation
                         - result

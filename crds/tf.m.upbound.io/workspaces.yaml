@@ -372,6 +372,9 @@ spec:
                       type: object
                       description: Outputs that are not sensitive.
                       x-kubernetes-preserve-unknown-fields: true
+                    outputsRevision:
+                      type: string
+                      description: Changes whenever an output does, a sensitive one too.
                     checksum:
                       type: string
                       description: Changes whenever init has to run again.
@@ -474,9 +477,6 @@ spec:
                         commit:
                           type: string
                           description: The module's commit, for a git source.
-                        inputs:
-                          type: string
-                          description: Stands for the module and inputs of the run, which tells drift from a change.
                       required:
                         - operation
                         - result

@@ -30,7 +30,6 @@ const lastRun = z.object({
   startTime: time("When the run began."),
   duration: text("How long it took, such as 1m30s."),
   commit: text("The module's commit, for a git source.").optional(),
-  inputs: text("Stands for the module and inputs of the run, which tells drift from a change.").optional(),
 });
 
 export function statusSchema(group: ApiGroup) {
@@ -42,6 +41,7 @@ export function statusSchema(group: ApiGroup) {
       : z.record(z.string(), z.unknown()).describe("Outputs that are not sensitive.");
   const atProvider = z.object({
     outputs: outputs.optional(),
+    outputsRevision: text("Changes whenever an output does, a sensitive one too.").optional(),
     ...onlyIf(group.dialect === "v1beta1", {
       checksum: text("Changes whenever init has to run again.").optional(),
     }),

@@ -1,0 +1,192 @@
+import { Annotation } from "../api/annotations.ts";
+import { timestamp } from "../api/object.ts";
+import { explain } from "../base/errors.ts";
+import { listSome } from "../base/text.ts";
+import { conditionOf } from "../controller/conditions.ts";
+import type { Findings, Observation } from "../controller/managed.ts";
+import type { Cli } from "../terraform/cli.ts";
+import { EngineError } from "../terraform/diagnostics.ts";
+import type { Plan } from "../terraform/plan.ts";
+import { holdsResources, type StateSummary } from "../terraform/state-file.ts";
+import { countSteps } from "../terraform/transcript.ts";
+import { clearPending, identifyPlan, needsApproval, showPending, spendApproval } from "./approval.ts";
+import { isFilled } from "./custody/custody.ts";
+import type { Ledger } from "./custody/ledger.ts";
+import { asksForInit, forgetInit } from "./init.ts";
+import type { InputReader } from "./inputs/reader.ts";
+import { reportOutputs } from "./outputs.ts";
+import { appliesSavedPlan, type Connection, makeFullPlan, makePlan } from "./planner.ts";
+import { Progress } from "./progress.ts";
+import { type Session, Stop } from "./session.ts";
+import { SupervisedRun } from "./supervised-run.ts";
+
+export function leaveState(session: Session, why: string): false {
+  session.warn("LeftState", `The state and its resources are left as they are, as ${why}`);
+  return false;
+}
+
+export const NOT_ADOPTED = "this Workspace neither created nor adopted them";
+
+/** Observe, Create, Update and Delete of a Workspace whose directory is ready. */
+export class WorkspaceClient {
+  #plan?: Plan;
+  #correctsDrift = false;
+  #spendsApproval = false;
+
+  constructor(
+    private readonly connection: Connection,
+    private readonly ledger: Ledger,
+    private readonly reader: InputReader,
+  ) {}
+
+  async observe(): Promise<Observation> {
+    const { session, setup, custody } = this.connection;
+    const { allowed } = session.pass;
+    session.atProvider.progress = undefined;
+    if (custody.isLegible) await custody.verify(await custody.read());
+    const { plan, state } = await makePlan(this.connection);
+    if (!custody.isLegible) await custody.verify(state);
+    this.#plan = plan;
+    await (session.writes
+      ? custody.adopt(state, () => makeFullPlan(this.connection, plan))
+      : custody.noteVisit());
+
+    const inputsChanged = await this.reader.store();
+    const synced = conditionOf(session.workspace, "Synced");
+    const wasInSync =
+      synced?.status === "True" && synced.observedGeneration === session.workspace.metadata.generation;
+    this.#correctsDrift =
+      plan.drifted || (wasInSync && !session.atProvider.plan && !inputsChanged && !setup.module.changed);
+
+    // An import takes what is there, so it is open to a policy without Create.
+    const imports = !allowed.create && plan.changes.some((change) => change.imports);
+    const exists = isFilled(state) || this.ledger.hasState || imports;
+    const held = await this.#weigh(plan, exists ? allowed.update : allowed.create);
+    const findings = await reportOutputs(session, state?.outputs);
+    return { ...findings, exists, upToDate: plan.empty, changesDetails: plan.outputChanges.length > 0, held };
+  }
+
+  async apply(): Promise<Findings> {
+    const { session, setup } = this.connection;
+    const plan = this.#plan!;
+    const saved = appliesSavedPlan(this.connection) ? plan.file : undefined;
+    await this.#refuseCreation(saved ? plan : undefined);
+    // A saved plan has its variables, except the ephemeral ones.
+    const needsVariables = !saved || [...setup.declarations.values()].some(({ ephemeral }) => ephemeral);
+    const options = {
+      varFiles: needsVariables ? setup.varFiles : [],
+      extra: session.parameters.applyArgs ?? [],
+    };
+    const state = await this.#change("Apply", countSteps(plan.changes), async (cli) => {
+      if (this.#spendsApproval) await spendApproval(session);
+      clearPending(session);
+      await cli.apply(options, saved);
+    });
+    if (this.#correctsDrift) session.atProvider.lastDriftCorrection = timestamp();
+    return reportOutputs(session, state?.outputs);
+  }
+
+  async remains(): Promise<boolean> {
+    const { session, custody } = this.connection;
+    const { rival } = custody.sharing ?? {};
+    if (rival) return leaveState(session, `they belong to ${rival.name}`);
+    const state = await custody.read();
+    const destroyed = this.ledger.entries.phase === "destroyed";
+    if (!destroyed) await custody.verify(state);
+    if (!custody.owns(state) && isFilled(state) && !(destroyed && !holdsResources(state)))
+      return leaveState(session, NOT_ADOPTED);
+    if (holdsResources(state)) return true;
+    await this.#finish();
+    return false;
+  }
+
+  async destroy(): Promise<void> {
+    const { session, setup } = this.connection;
+    const options = { varFiles: setup.varFiles, extra: session.parameters.destroyArgs ?? [] };
+    clearPending(session);
+    const state = await this.#change("Destroy", 0, (cli) => cli.destroy(options));
+    if (holdsResources(state)) {
+      throw new Error(
+        `the state still holds ${listSome(state!.resources)} after the destroy; check destroyArgs`,
+      );
+    }
+    await this.#finish();
+  }
+
+  /** Shows the plan where this pass will not apply it, and returns whether it waits for approval. */
+  async #weigh(plan: Plan, mayApply: boolean): Promise<boolean> {
+    const { session, setup } = this.connection;
+    const gated = mayApply && needsApproval(session, plan);
+    this.#spendsApproval = gated || session.annotation(Annotation.approvedPlan) !== undefined;
+    if (plan.empty || (mayApply && !gated)) {
+      clearPending(session);
+      return false;
+    }
+    const id = await identifyPlan(session, setup.cli, plan);
+    const waits = gated && session.annotation(Annotation.approvedPlan) !== id;
+    showPending(session, plan, id, waits);
+    return waits;
+  }
+
+  /** `exact` is the plan, where it is the one that would be applied. */
+  async #refuseCreation(exact: Plan | undefined): Promise<void> {
+    const { session, setup } = this.connection;
+    if (session.pass.allowed.create) return;
+    const plan = exact ?? (await makeFullPlan(this.connection, this.#plan!));
+    const created = plan.changes.filter(({ action }) => action === "create").map(({ address }) => address);
+    if (created.length === 0) return;
+    showPending(session, plan, await identifyPlan(session, setup.cli, plan), false);
+    throw new Stop(
+      `the plan would create ${session.redact(listSome(created))}, and spec.managementPolicies does not allow Create`,
+    );
+  }
+
+  /** Returns the state after a run that succeeded. */
+  async #change(
+    operation: "Apply" | "Destroy",
+    steps: number,
+    action: (cli: Cli) => Promise<void>,
+  ): Promise<StateSummary | undefined> {
+    const { session, setup, custody, storage } = this.connection;
+    const progress = new Progress(session, operation, steps);
+    try {
+      await new SupervisedRun(session, setup, custody, {
+        effect: "change",
+        action,
+        listener: progress.listener,
+      }).perform();
+      progress.end("Succeeded");
+    } catch (error) {
+      if (!(error instanceof EngineError)) {
+        progress.end();
+        throw error;
+      }
+      progress.end(error.interrupted ? "Interrupted" : "Failed");
+      if (asksForInit(error)) await forgetInit(setup.module.runDirectory);
+      // What a failed run has made must be remembered too. If that fails, the next pass does it.
+      await custody
+        .read()
+        .then((state) => custody.remember(state))
+        .catch(() => {});
+      await storage.holdForErrored().catch((hold: unknown) => {
+        if (hold instanceof Stop) throw new Stop(`${session.redact(explain(error))} | ${hold.message}`);
+      });
+      throw error;
+    }
+    const state = await custody.read();
+    await custody.remember(state);
+    return state;
+  }
+
+  /** The record comes first, so that the state's absence is never taken for its loss. */
+  async #finish(): Promise<void> {
+    const { session, setup, custody } = this.connection;
+    const { workspace } = setup.backend;
+    await custody.noteDestroyed();
+    if (custody.mirror || !workspace || workspace === "default") return;
+    await new SupervisedRun(session, setup, custody, {
+      effect: "lock",
+      action: (cli) => cli.deleteWorkspace(workspace),
+    }).perform();
+  }
+}

@@ -1,0 +1,44 @@
+import type { ApiGroup } from "../api/groups.ts";
+import type { ObjectName } from "../api/object.ts";
+import type { ProviderConfig } from "../api/provider-config.ts";
+import type { Workspace } from "../api/workspace.ts";
+import type { ConfigReference } from "../controller/sighting.ts";
+import type { ConfigMap, Secret } from "../kube/types.ts";
+import type { Modules } from "../source/index.ts";
+import type { RecordStore } from "../state/records.ts";
+import type { RunLeases } from "../state/run-lease.ts";
+import type { CommandReport } from "../terraform/cli.ts";
+import type { Engines } from "../terraform/engines/index.ts";
+import type { PluginCache } from "../terraform/plugins/index.ts";
+import type { Watchdog } from "../terraform/watchdog.ts";
+import type { FluxReference, FluxSource } from "./inputs/flux.ts";
+import type { Peer } from "./peers.ts";
+
+/** The objects around a Workspace, in a cluster or in files. Undefined means that there is no such object. */
+export interface Surroundings {
+  secret(name: ObjectName): Promise<Secret | undefined>;
+  configMap(name: ObjectName): Promise<ConfigMap | undefined>;
+  config(group: ApiGroup, reference: ConfigReference): Promise<ProviderConfig | undefined>;
+  fluxSource(reference: FluxReference): Promise<FluxSource | undefined>;
+  workspace(group: ApiGroup, name: ObjectName): Promise<Workspace | undefined>;
+  /** The group's Workspaces, by "name" or "namespace/name". */
+  peers(group: ApiGroup): ReadonlyMap<string, Peer>;
+}
+
+/** All that Workspaces share. */
+export interface Host {
+  /** Holds a directory for each Workspace, named by its UID. */
+  root: string;
+  /** The UIDs of the directories that somebody in this process works in. */
+  busy: Set<string>;
+  surroundings: Surroundings;
+  store: RecordStore;
+  leases: RunLeases;
+  watchdog: Watchdog;
+  engines: Engines;
+  plugins: PluginCache;
+  modules: Modules;
+  /** Whether a namespaced ProviderConfig may read the provider's own files and environment. */
+  sharesOwnCredentials: boolean;
+  onCommand?(report: CommandReport): void;
+}

@@ -1,0 +1,59 @@
+import { basename } from "node:path";
+import type { ProviderConfigSpec } from "../../api/provider-config.ts";
+import { attempt } from "../../base/errors.ts";
+import { decodeText } from "../../base/text.ts";
+import { readCredential } from "../../connection/credentials.ts";
+import { configReferenceOf } from "../../controller/sighting.ts";
+import { valuesIn } from "../../terraform/hcl.ts";
+import type { Session } from "../session.ts";
+import type { InputReader } from "./reader.ts";
+
+const RESERVED = /^(\.|\.terraform|\.provider-terraform|.*\.tfstate(\..*)?)?$/;
+/** Files that git or the engine reads as text. Any other is written byte for byte. */
+const TEXT = /^\.(git-credentials|terraformrc|tofurc)$|\.(tf|tofu|tfvars|tfbackend)(\.json)?$/;
+
+function fileNameOf(filename: string): string {
+  if (filename.split(/[/\\]/).includes(".."))
+    throw new Error("its name leads out of the Workspace's directory");
+  const name = basename(filename);
+  if (RESERVED.test(name) || name.includes("\0"))
+    throw new Error("that name is kept for the state and the engine's own files");
+  return name;
+}
+
+function hide({ redactor }: Session, content: Buffer): void {
+  let text: string;
+  try {
+    text = decodeText(content, "");
+  } catch {
+    return redactor.addParts(() => [content.toString("base64")]);
+  }
+  redactor.add(text, () => (/^\s*\{|=\s*["[{<]/.test(text) ? valuesIn(text) : []));
+}
+
+/** The ProviderConfig's credentials, by the base name of their file. */
+export async function readCredentials(
+  session: Session,
+  reader: InputReader,
+  config: ProviderConfigSpec,
+): Promise<Map<string, Buffer>> {
+  const { namespace } = configReferenceOf(session.workspace);
+  const files = new Map<string, Buffer>();
+  for (const credential of config.credentials ?? []) {
+    await attempt(`cannot use the credential ${JSON.stringify(credential.filename)}`, async () => {
+      const name = fileNameOf(credential.filename);
+      const isProvidersOwn = credential.source === "Environment" || credential.source === "Filesystem";
+      if (namespace && isProvidersOwn && !session.host.sharesOwnCredentials) {
+        throw new Error(
+          `a namespaced ProviderConfig may use source ${credential.source} only if the provider runs with --allow-namespaced-provider-credentials`,
+        );
+      }
+      const content = await readCredential(credential as Parameters<typeof readCredential>[0], (reference) =>
+        reader.key("Secret", { ...reference, namespace: namespace ?? reference.namespace }),
+      );
+      hide(session, content);
+      files.set(name, TEXT.test(name) ? Buffer.from(decodeText(content, "it")) : content);
+    });
+  }
+  return files;
+}

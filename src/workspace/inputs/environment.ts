@@ -1,0 +1,52 @@
+import { attempt } from "../../base/errors.ts";
+import { formatBytes } from "../../base/text.ts";
+import type { Session } from "../session.ts";
+import type { InputReader } from "./reader.ts";
+import { readKeyValue } from "./variables.ts";
+
+/** Linux starts no program with a longer entry. */
+const ENTRY_LIMIT = 128 * 1024;
+
+// Each read of process.env asks the system.
+const inherited: Record<string, string> = {
+  CHECKPOINT_DISABLE: "1",
+  ...(process.env as Record<string, string>),
+};
+const inheritedSecrets = Object.entries(inherited)
+  .filter(([name]) => /(SECRET|SECRET_(ACCESS_)?KEY|TOKEN|PASSWORD|CREDENTIALS)$|^TF_TOKEN_/.test(name))
+  .map(([, value]) => value);
+
+export interface Environment {
+  /** The Workspace's `env` alone. */
+  own: Record<string, string>;
+  all: Record<string, string>;
+}
+
+export async function readEnvironment(session: Session, reader: InputReader): Promise<Environment> {
+  const own: Record<string, string> = {};
+  for (const variable of session.parameters.env ?? []) {
+    const { name } = variable;
+    own[name] = await attempt(`environment variable ${JSON.stringify(name)}`, async () => {
+      const value = variable.value || ((await readKeyValue(session, reader, variable)) ?? "");
+      if (!/^[^=\0]+$/.test(name) || value.includes("\0"))
+        throw new Error("no process can be given that name or value");
+      if (Buffer.byteLength(name + value) + 2 > ENTRY_LIMIT)
+        throw new Error(`it is over the limit of ${formatBytes(ENTRY_LIMIT)}`);
+      return value;
+    });
+  }
+  session.redactor.addParts(() => inheritedSecrets);
+
+  const all: Record<string, string> = { ...inherited, ...own, TF_IN_AUTOMATION: "1" };
+  const { externalName } = session.key;
+  if (all.TF_WORKSPACE && all.TF_WORKSPACE !== externalName) {
+    throw new Error(
+      `TF_WORKSPACE is ${JSON.stringify(all.TF_WORKSPACE)}, but the Terraform workspace is the external name, ` +
+        `${JSON.stringify(externalName)}; remove the variable, or set the annotation crossplane.io/external-name`,
+    );
+  }
+  delete all.TF_WORKSPACE;
+  // Workspaces must not share one, and the backend is read from it.
+  delete all.TF_DATA_DIR;
+  return { own, all };
+}

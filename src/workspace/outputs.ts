@@ -1,0 +1,79 @@
+import { isSafeNumber } from "lossless-json";
+import { attempt } from "../base/errors.ts";
+import { canonicalJson, isExactNumber, isJsonObject, parseJson } from "../base/json.ts";
+import { formatBytes, listSome } from "../base/text.ts";
+import type { Findings } from "../controller/managed.ts";
+import { put, readReplaceable, type RecordStore } from "../state/records.ts";
+import type { Output, Outputs } from "../terraform/state-file.ts";
+import type { Session } from "./session.ts";
+
+/** An object may take 1.5 MiB, and its spec needs room too. */
+export const STATUS_OUTPUTS_LIMIT = 512 * 1024;
+
+export function outputText(value: unknown): string {
+  return typeof value === "string" ? value : canonicalJson(value);
+}
+
+function fitsInt64(digits: string): boolean {
+  return /^-?\d+$/.test(digits) && BigInt.asIntN(64, BigInt(digits)) === BigInt(digits);
+}
+
+/** The API server would round a number that is neither an int64 nor a double, so such a one goes as text. */
+export function nativeValue(value: unknown): unknown {
+  if (isExactNumber(value)) {
+    const digits = value.toString();
+    return fitsInt64(digits) || (digits.includes(".") && isSafeNumber(digits)) ? value : digits;
+  }
+  if (typeof value === "number" && Math.abs(value) >= 2 ** 63) return String(value);
+  if (Array.isArray(value)) return value.map(nativeValue);
+  if (!isJsonObject(value)) return value;
+  return Object.fromEntries(Object.entries(value).map(([key, member]) => [key, nativeValue(member)]));
+}
+
+/** Puts in the smallest first, and returns what is wrong where some do not fit. */
+function showInStatus({ atProvider, group }: Session, outputs: Outputs): Error | undefined {
+  const render = group.dialect === "v1alpha1" ? outputText : nativeValue;
+  const entries = [...outputs]
+    .filter(([, { sensitive }]) => !sensitive)
+    .map(([name, { value }]) => ({ name, value: render(value) }))
+    .map((entry) => ({ ...entry, size: Buffer.byteLength(entry.name + canonicalJson(entry.value)) }))
+    .sort((a, b) => a.size - b.size);
+  let total = 0;
+  const shown = entries.filter(({ size }) => (total += size) <= STATUS_OUTPUTS_LIMIT);
+  atProvider.outputs =
+    shown.length > 0 ? Object.fromEntries(shown.map(({ name, value }) => [name, value])) : undefined;
+  if (shown.length === entries.length) return undefined;
+  const left = entries.slice(shown.length).map(({ name, size }) => `${name} (${formatBytes(size)})`);
+  return new Error(
+    `cannot put output ${listSome(left.reverse())} in status, as outputs there may take ${formatBytes(STATUS_OUTPUTS_LIMIT)} ` +
+      "in all; make it smaller, or mark it sensitive to have it only in the connection Secret",
+  );
+}
+
+/** Status has no sensitive outputs and, in one group, no types; so references read this record. */
+async function share({ host, uid, key, atProvider }: Session, outputs: Outputs): Promise<void> {
+  if (outputs.size === 0 && !atProvider.outputsRevision) return;
+  const content = Buffer.from(canonicalJson(Object.fromEntries(outputs)));
+  const head = await attempt("cannot store the outputs", () =>
+    put(host.store, { kind: "outputs", id: uid }, { key }, content),
+  );
+  atProvider.outputsRevision = head.revision;
+}
+
+export async function readSharedOutputs(store: RecordStore, uid: string): Promise<Outputs | undefined> {
+  const record = await readReplaceable(store, { kind: "outputs", id: uid });
+  return record && new Map(Object.entries(parseJson(record.content.toString()) as Record<string, Output>));
+}
+
+/** Makes status hold exactly the current outputs, and gives them all as connection details. */
+export async function reportOutputs(session: Session, outputs: Outputs = new Map()): Promise<Findings> {
+  const details = new Map([...outputs].map(([name, { value }]) => [name, Buffer.from(outputText(value))]));
+  const problem = showInStatus(session, outputs);
+  return {
+    details,
+    problem: await share(session, outputs).then(
+      () => problem,
+      (error: Error) => error,
+    ),
+  };
+}

@@ -1,0 +1,88 @@
+import { planningOptions, runOptions, withoutPartialOptions } from "../terraform/arguments.ts";
+import type { Cli } from "../terraform/cli.ts";
+import { EngineError, lockIn } from "../terraform/diagnostics.ts";
+import { type Plan, stateBehind } from "../terraform/plan.ts";
+import type { StateSummary } from "../terraform/state-file.ts";
+import { wantsApprovals } from "./approval.ts";
+import type { Custody } from "./custody/custody.ts";
+import type { Storage } from "./custody/storage.ts";
+import { asksForInit, forgetInit } from "./init.ts";
+import { type Session, Stop } from "./session.ts";
+import type { Setup } from "./setup.ts";
+import { SupervisedRun } from "./supervised-run.ts";
+
+/** Everything that a connected pass works with. */
+export interface Connection {
+  session: Session;
+  setup: Setup;
+  custody: Custody;
+  storage: Storage;
+}
+
+function same(a: readonly string[], b: readonly string[]): boolean {
+  return a.length === b.length && a.every((word, index) => word === b[index]);
+}
+
+/** Where approval is asked for, the plan must be the very one that is applied. */
+function planOptions(session: Session): string[] {
+  const { planArgs = [], applyArgs = [] } = session.parameters;
+  return wantsApprovals(session) ? [...runOptions(planArgs), ...planningOptions(applyArgs)] : planArgs;
+}
+
+/** Whether applying the saved plan does what a plain apply with `applyArgs` would. */
+export function appliesSavedPlan({ session, setup }: Connection): boolean {
+  if (wantsApprovals(session)) return true;
+  const { planArgs = [], applyArgs = [] } = session.parameters;
+  const fromEnvironment = ["TF_CLI_ARGS", "TF_CLI_ARGS_plan", "TF_CLI_ARGS_apply"].flatMap(
+    (name) => setup.env[name]?.split(/\s+/).filter(Boolean) ?? [],
+  );
+  return (
+    same(planningOptions(planArgs), planningOptions(applyArgs)) &&
+    planningOptions(fromEnvironment).length === 0
+  );
+}
+
+async function runPlan({ session, setup, custody, storage }: Connection, extra: string[]): Promise<Plan> {
+  const { cli, backend, varFiles } = setup;
+  const plan = (runner: Cli, lock: boolean): Promise<Plan> => runner.plan({ varFiles, extra }, backend, lock);
+  const supervised = (effect: "lock" | "touch"): Promise<Plan> =>
+    new SupervisedRun(session, setup, custody, {
+      effect,
+      action: (runner) => plan(runner, effect === "lock"),
+    }).perform();
+  if (custody.mirror) return plan(cli, false);
+  // Only asking for the lock shows whether a dead run has left one.
+  if (storage.lease.traces.splice(0).length > 0) return supervised("lock");
+  if (custody.isNewPlace) return supervised("touch");
+  return plan(cli, false).catch((error: unknown) => {
+    if (error instanceof EngineError && lockIn(error.diagnostics)) return supervised("lock");
+    throw error;
+  });
+}
+
+/** The pass's plan, and the state that it began from. */
+export async function makePlan(connection: Connection): Promise<{ plan: Plan; state?: StateSummary }> {
+  const { session, setup, custody } = connection;
+  if (wantsApprovals(session) && !setup.backend.savesPlans) {
+    throw new Stop(
+      `applyPolicy ${session.parameters.applyPolicy} needs a saved plan, which backend ${setup.backend.type} does not give`,
+    );
+  }
+  const plan = await runPlan(connection, planOptions(session)).catch(async (error: unknown) => {
+    if (asksForInit(error)) await forgetInit(setup.module.runDirectory);
+    // The message may quote a sensitive output, which only the state tells.
+    if (error instanceof EngineError && !session.pass.signal.aborted) await custody.read().catch(() => {});
+    throw error;
+  });
+  const state = (!custody.isLegible && plan.file && (await stateBehind(plan.file))) || (await custody.read());
+  session.hideOutputsOf(state);
+  return { plan, state };
+}
+
+/** A plan of all that an apply could do, which `plan` may already be. */
+export async function makeFullPlan(connection: Connection, plan: Plan): Promise<Plan> {
+  const { session } = connection;
+  const full = withoutPartialOptions(planningOptions(session.parameters.applyArgs ?? []));
+  if (same(planningOptions(planOptions(session)), full)) return plan;
+  return runPlan(connection, [...runOptions(session.parameters.planArgs ?? []), ...full]);
+}

@@ -1,0 +1,102 @@
+import { readdir } from "node:fs/promises";
+import { basename, dirname, join, relative } from "node:path";
+import { attempt } from "../base/errors.ts";
+import { readRecord, remove, resolveInside, writeIfChanged } from "../base/files.ts";
+import { cleanText } from "../base/text.ts";
+import type { FileNamer } from "../terraform/diagnostics.ts";
+import { variableAt } from "../terraform/hcl.ts";
+import type { Inputs } from "./inputs/index.ts";
+import type { VariableFile } from "./inputs/variables.ts";
+import type { Session } from "./session.ts";
+
+const CONFIGURATION_FILE = "crossplane-provider-config.tf";
+export const BACKEND_FILE = "crossplane.remote.tfbackend";
+const GO_PROVIDERS_FILES =
+  /^crossplane(-provider-config\.tf|\.remote\.tfbackend|-provider-\w+-\d+\.tfvars(\.json)?)$/;
+
+export type Files = ReadonlyMap<string, string | Buffer>;
+
+/** What the ProviderConfig puts beside the root module. */
+export function configFiles({ config, credentials }: Inputs): Files {
+  const files = new Map<string, string | Buffer>(credentials);
+  if (config.configuration) files.set(CONFIGURATION_FILE, `${cleanText(config.configuration)}\n`);
+  if (config.backendFile) files.set(BACKEND_FILE, `${cleanText(config.backendFile)}\n`);
+  return files;
+}
+
+/** The files that the provider writes beside a root module. Each goes when nothing calls for it any more. */
+export class ProvidedFiles {
+  readonly #record: string;
+
+  private constructor(
+    private readonly session: Session,
+    private readonly runDirectory: string,
+    /** Relative to the Workspace's directory. */
+    private written: string[],
+  ) {
+    this.#record = ProvidedFiles.#recordOf(session);
+  }
+
+  static #recordOf({ privateDirectory }: Session): string {
+    return join(privateDirectory, "provided-files.json");
+  }
+
+  static async open(session: Session, runDirectory: string): Promise<ProvidedFiles> {
+    const leftBehind = async (): Promise<string[]> =>
+      (await readdir(runDirectory).catch(() => []))
+        .filter((name) => GO_PROVIDERS_FILES.test(name))
+        .map((name) => relative(session.directory, join(runDirectory, name)));
+    const written = (await readRecord<string[]>(ProvidedFiles.#recordOf(session))) ?? (await leftBehind());
+    return new ProvidedFiles(session, runDirectory, written);
+  }
+
+  has(name: string): boolean {
+    return this.written.includes(this.#pathOf(name));
+  }
+
+  /** They are noted first, so that a crash leaves none that nobody knows of. */
+  async write(files: Files): Promise<void> {
+    await attempt("cannot write the module's inputs", async () => {
+      if (![...files.keys()].every((name) => this.has(name))) {
+        await this.#note([
+          ...new Set([...this.written, ...[...files.keys()].map((name) => this.#pathOf(name))]),
+        ]);
+      }
+      for (const [name, content] of files) await writeIfChanged(join(this.runDirectory, name), content);
+    });
+  }
+
+  async keepOnly(names: string[]): Promise<void> {
+    const { directory } = this.session;
+    const wanted = new Set(names.map((name) => this.#pathOf(name)));
+    const obsolete = this.written.filter((path) => !wanted.has(path));
+    for (const path of obsolete) {
+      const parent = await resolveInside(directory, dirname(path), path).catch(() => undefined);
+      if (parent) await remove(join(parent, basename(path)));
+    }
+    if (obsolete.length > 0) await this.#note(this.written.filter((path) => wanted.has(path)));
+  }
+
+  #pathOf(name: string): string {
+    return relative(this.session.directory, join(this.runDirectory, name));
+  }
+
+  async #note(paths: string[]): Promise<void> {
+    await writeIfChanged(this.#record, JSON.stringify(paths));
+    this.written = paths;
+  }
+}
+
+/** Lets an error name the Secret, ConfigMap or field that a file came from. */
+export function fileNamer(variableFiles: VariableFile[]): FileNamer {
+  return (file, line = 1) => {
+    if (file === CONFIGURATION_FILE) return `the ProviderConfig's configuration, line ${line}`;
+    if (file === BACKEND_FILE) return `the ProviderConfig's backendFile, line ${line}`;
+    const { label, text, verbatim } = variableFiles.find(({ name }) => name === file) ?? {};
+    if (!text || !(verbatim || label === "vars")) return label;
+    const variable = variableAt(text, line);
+    return [label, verbatim && `${file} line ${line}`, variable && `variable ${variable}`]
+      .filter(Boolean)
+      .join(", ");
+  };
+}

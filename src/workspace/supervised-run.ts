@@ -1,0 +1,216 @@
+import { randomUUID } from "node:crypto";
+import { statfs } from "node:fs/promises";
+import { dirname } from "node:path";
+import { keyOf } from "../api/object.ts";
+import { Deferral } from "../base/deferral.ts";
+import { attempt, explain, findCause } from "../base/errors.ts";
+import { ifPresent } from "../base/files.ts";
+import { Interruption } from "../base/interruption.ts";
+import { thisProcess } from "../base/process.ts";
+import { formatBytes } from "../base/text.ts";
+import { onAbort, pause } from "../base/waiting.ts";
+import { storeErrored } from "../state/errored.ts";
+import type { RunTrace } from "../state/lock-proof.ts";
+import { RecordMoved, StoreAway } from "../state/records.ts";
+import type { HeldLease } from "../state/run-lease.ts";
+import { removeRunRecord, type RunRecord, writeRunRecord } from "../state/run-record.ts";
+import { workspaceId } from "../state/stored-state.ts";
+import type { Cli } from "../terraform/cli.ts";
+import { EngineError, lockIn } from "../terraform/diagnostics.ts";
+import type { Supervisor } from "../terraform/run.ts";
+import type { Listener } from "../terraform/transcript.ts";
+import type { Custody } from "./custody/custody.ts";
+import { releaseLock } from "./locks.ts";
+import type { Session } from "./session.ts";
+import type { Setup } from "./setup.ts";
+
+const FENCED_GRACE_MS = 5000;
+const SPARE_DISK_BYTES = 256 * 1024;
+
+export interface RunRequest<T> {
+  action(cli: Cli): Promise<T>;
+  /** `change` writes the state. `lock` only takes its lock. `touch` takes it only to make a new workspace. */
+  effect: "change" | "lock" | "touch";
+  listener?: Listener;
+}
+
+/** One run that changes or locks a state: under the run Lease and the watchdog, with the state mirrored. */
+export class SupervisedRun<T> {
+  readonly #abort = new AbortController();
+  readonly #record: RunRecord;
+  #noting: Promise<unknown> = Promise.resolve();
+  #deadline?: NodeJS.Timeout;
+
+  constructor(
+    private readonly session: Session,
+    private readonly setup: Setup,
+    private readonly custody: Custody,
+    private readonly request: RunRequest<T>,
+  ) {
+    const { key, host } = session;
+    const { runDirectory } = setup.module;
+    this.#record = {
+      key,
+      holder: host.leases.identity,
+      provider: thisProcess,
+      marker: randomUUID(),
+      runDirectory,
+    };
+  }
+
+  async perform(): Promise<T> {
+    const { host, pass, key, directory } = this.session;
+    pass.signal.throwIfAborted();
+    pass.confirmOwnership();
+    await attempt("cannot start, as the state could not be saved", () => this.#prepareDisk());
+    const trace = this.#newTrace();
+    const lease = await host.leases.acquire(workspaceId(key), `${key.group}/${keyOf(key)}`, trace);
+    const forget = [
+      onAbort(pass.signal, () => this.#abort.abort(pass.signal.reason)),
+      onAbort(lease.lost, () => this.#interrupt("another replica has taken its run Lease", FENCED_GRACE_MS)),
+      () => clearTimeout(this.#deadline),
+    ];
+    this.#watchDeadline(lease);
+
+    const [outcome] = await Promise.allSettled([this.#runMirrored(lease, trace)]);
+    for (const step of forget) step();
+    await this.#noting;
+    try {
+      await this.#keepState();
+    } catch (cause) {
+      await lease.abandon();
+      throw outcome.status === "rejected" ? new Error(explain(outcome.reason), { cause }) : cause;
+    }
+    // Where this fails, the record stays, and the next pass frees the Lease.
+    await lease.release().then(
+      () => removeRunRecord(directory),
+      () => {},
+    );
+    if (outcome.status === "rejected") throw outcome.reason;
+    return outcome.value;
+  }
+
+  /** The engine empties the state file before it writes it, and keeps a backup beside it. */
+  async #prepareDisk(): Promise<void> {
+    const { directory } = this.session;
+    const { mirror } = this.custody;
+    await writeRunRecord(directory, this.#record);
+    if (!mirror || this.request.effect !== "change") return;
+    const { bavail, bsize } = (await ifPresent(statfs(dirname(mirror.file)))) ?? (await statfs(directory));
+    const needed = 2 * (mirror.head?.size ?? 0) + SPARE_DISK_BYTES;
+    if (bavail * bsize < needed) {
+      throw new Error(
+        `the disk is full: ${directory} has ${formatBytes(bavail * bsize)} free, and needs ${formatBytes(needed)}`,
+      );
+    }
+  }
+
+  #newTrace(): RunTrace | undefined {
+    const { location, stateFile } = this.setup.backend;
+    return location && !stateFile ? { host: thisProcess.host, location, start: Date.now() } : undefined;
+  }
+
+  #interrupt(why: string, graceMs: number): void {
+    this.#abort.abort(new Interruption(why, graceMs));
+  }
+
+  /** The watchdog keeps the same deadline. This one gives the reason, and starts nothing more. */
+  #watchDeadline(lease: HeldLease): void {
+    const { interruptAt, killAt } = lease.deadlines;
+    if (Date.now() < interruptAt) {
+      this.#deadline = setTimeout(() => this.#watchDeadline(lease), interruptAt - Date.now());
+    } else {
+      this.#interrupt(
+        "its run Lease could not be renewed for half of RUN_LEASE_DURATION",
+        killAt - Date.now(),
+      );
+    }
+  }
+
+  async #runMirrored(lease: HeldLease, trace: RunTrace | undefined): Promise<T> {
+    if (this.request.effect !== "change") return this.#runPastLocks(lease, trace);
+    await this.custody.beginRun(this.#record.marker).catch((cause: unknown) => {
+      lease.traces = lease.traces.filter((other) => other !== trace);
+      throw findCause(cause, RecordMoved) ? new Deferral("its state has changed since the plan", 100) : cause;
+    });
+    const over = new AbortController();
+    let reported = false;
+    const following = this.custody.mirror?.follow(over.signal, (error) => {
+      if (findCause(error, RecordMoved))
+        this.#interrupt("somebody else has written its stored state", FENCED_GRACE_MS);
+      else if (!reported) this.session.warn("CannotStoreState", this.session.redact(explain(error)));
+      reported = true;
+    });
+    try {
+      return await this.#runPastLocks(lease, trace);
+    } finally {
+      over.abort();
+      await following;
+    }
+  }
+
+  async #runPastLocks(lease: HeldLease, trace: RunTrace | undefined, mayUnlock = true): Promise<T> {
+    const { action, effect, listener } = this.request;
+    const earlier = lease.traces.filter((other) => other !== trace);
+    const onPlanned = (steps: number): void => {
+      if (trace && effect !== "touch") {
+        trace.lockedBy = Date.now();
+        lease.traces = [trace];
+        lease.save();
+      }
+      listener?.onPlanned?.(steps);
+    };
+    const supervision = { supervisor: this.#supervisor(lease), signal: this.#abort.signal };
+    try {
+      const result = await action(
+        this.setup.cli.supervised({ ...supervision, listener: { ...listener, onPlanned } }),
+      );
+      lease.traces = effect === "touch" ? earlier : [];
+      return result;
+    } catch (error) {
+      const lock = error instanceof EngineError ? lockIn(error.diagnostics) : undefined;
+      // It may have failed to unlock, so its trace stays until a later run has had the lock.
+      if (trace) trace.lockedBy ??= Date.now();
+      if (!lock || this.#abort.signal.aborted) throw error;
+      lease.traces = earlier;
+      const context = { cli: this.setup.cli.supervised(supervision), location: trace?.location };
+      await releaseLock(this.session, lock, { ...context, traces: mayUnlock ? earlier : [] });
+      if (!mayUnlock) throw error;
+      const next = this.#newTrace()!;
+      lease.traces = [next];
+      lease.save();
+      return this.#runPastLocks(lease, next, false);
+    }
+  }
+
+  #supervisor(lease: HeldLease): Supervisor {
+    const { host, directory } = this.session;
+    return {
+      marker: this.#record.marker,
+      started: (engine) => {
+        const guard = host.watchdog.guard(engine, lease.deadlines);
+        lease.onRenewal = () => guard.move(lease.deadlines);
+        this.#noting = this.#noting
+          .then(() => writeRunRecord(directory, { ...this.#record, engine }))
+          .catch(() => {});
+        return guard;
+      },
+    };
+  }
+
+  /** Waits out an outage, since the Lease should pass to nobody while the store is behind. */
+  async #keepState(): Promise<void> {
+    const { host, pass, key } = this.session;
+    for (let triesAfterAbort = 0; this.request.effect === "change"; await pause(500)) {
+      try {
+        await storeErrored(host.store, key, this.setup.module.runDirectory);
+        await this.custody.mirror?.sync();
+        return;
+      } catch (error) {
+        if (pass.signal.aborted) triesAfterAbort++;
+        if (!(findCause(error, StoreAway) ?? findCause(error, RecordMoved)) || triesAfterAbort > 4)
+          throw error;
+      }
+    }
+  }
+}
