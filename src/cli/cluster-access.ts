@@ -1,0 +1,77 @@
+import type { Command } from "commander";
+import { API_GROUPS, groupNamed, resourceType } from "../api/groups.ts";
+import type { Workspace } from "../api/workspace.ts";
+import { ignoring } from "../kube/api-error.ts";
+import { KubeClient } from "../kube/client.ts";
+import { loadKubeConfig } from "../kube/transport.ts";
+import { SecretStore } from "../state/secret-store.ts";
+import type { StateKey } from "../state/stored-state.ts";
+import { CONTROLLER_FLAGS } from "./settings.ts";
+
+export interface ClusterOptions {
+  namespace?: string;
+  group?: string;
+  providerNamespace?: string;
+}
+
+export function addClusterOptions(command: Command): Command {
+  return command
+    .option("-n, --namespace <name>", "the Workspace's namespace, if it has one")
+    .option("--group <group>", "its API group, where the name alone is ambiguous")
+    .option(
+      "--provider-namespace <name>",
+      "where the provider runs (default POD_NAMESPACE, else crossplane-system)",
+    );
+}
+
+/** The cluster as a person's command sees it. */
+export class ClusterAccess {
+  readonly client = new KubeClient(loadKubeConfig({ tryHome: true }));
+  readonly providerNamespace: string;
+  readonly store: SecretStore;
+
+  constructor(
+    readonly options: ClusterOptions,
+    maxBytes = Infinity,
+  ) {
+    this.providerNamespace =
+      options.providerNamespace ?? (process.env.POD_NAMESPACE || CONTROLLER_FLAGS.namespace.default);
+    this.store = new SecretStore({ client: this.client, namespace: this.providerNamespace, maxBytes });
+    if (options.group && !groupNamed(options.group)) {
+      throw new Error(
+        `--group is ${JSON.stringify(options.group)}, but must be one of ${API_GROUPS.map(({ name }) => name).join(", ")}`,
+      );
+    }
+  }
+
+  async workspaceOf(key: StateKey): Promise<Workspace | undefined> {
+    const group = groupNamed(key.group);
+    return group && this.client.get(resourceType(group, "Workspace"), key);
+  }
+
+  async findWorkspace(name: string): Promise<Workspace | undefined> {
+    const { namespace, group: groupName } = this.options;
+    const candidates = API_GROUPS.filter(
+      (group) => (groupName ?? group.name) === group.name && group.namespaced === Boolean(namespace),
+    );
+    // A person's role need not cover the groups that they do not use.
+    const refused: unknown[] = [];
+    const found = await Promise.all(
+      candidates.map((group) =>
+        this.client
+          .get<Workspace>(resourceType(group, "Workspace"), { namespace, name })
+          .catch((error: unknown) => {
+            refused.push(error);
+            return ignoring(403)(error);
+          }),
+      ),
+    );
+    const workspaces = found.filter((workspace) => workspace !== undefined);
+    if (workspaces.length === 0 && refused.length === candidates.length && refused.length > 0)
+      throw refused[0];
+    if (workspaces.length < 2) return workspaces[0];
+    throw new Error(
+      `${name} is a Workspace in ${workspaces.map(({ apiVersion }) => apiVersion).join(" and ")}; choose with --group`,
+    );
+  }
+}

@@ -1,0 +1,68 @@
+import type { ApiGroup } from "../api/groups.ts";
+import type { Manager } from "../controller/configs.ts";
+import { Leader } from "../controller/leader.ts";
+import type { Ownership } from "../controller/ownership.ts";
+import { Replicas } from "../controller/replicas.ts";
+import type { Settings } from "./settings.ts";
+
+/** The Go providers' own, unless LEASE_DURATION is set. */
+const LEADER_LEASE_MS = 60_000;
+
+/** How this process shares the work with others. */
+export interface Coordination {
+  /** Returns once it is known what of the group is ours. */
+  join(group: ApiGroup): Promise<Ownership>;
+  /** At shutdown, while passes still come to rest. */
+  stopTakingWork(): Promise<void>;
+  /** Once they have. */
+  leave(): Promise<void>;
+}
+
+function spreadOverReplicas(
+  { client, log, signal }: Manager,
+  settings: Settings,
+  identity: string,
+): Coordination {
+  const { namespace, leaseMs: durationMs } = settings;
+  const groups = settings.groups.map(({ name }) => name);
+  const replicas = new Replicas({ client, log, stopping: signal, namespace, identity, durationMs, groups });
+  const joined = replicas.join();
+  return {
+    join: (group) => joined.then(() => replicas.ownership(group.name)),
+    // Run Leases keep the others off what is still running here.
+    stopTakingWork: () => replicas.leave(),
+    leave: async () => {},
+  };
+}
+
+function electLeaders(
+  { client, log, signal, metrics }: Manager,
+  settings: Settings,
+  holder: string,
+): Coordination {
+  const durationMs = process.env.LEASE_DURATION ? settings.leaseMs : LEADER_LEASE_MS;
+  const leaders = new Map<string, { leader: Leader; joined: Promise<void> }>();
+  const campaign = (name: string): { leader: Leader; joined: Promise<void> } => {
+    const terms = { name: { namespace: settings.namespace, name }, holder, durationMs };
+    const leader = new Leader({ client, log, stopping: signal, terms });
+    metrics.gauges({ leader_election_master_status: "1 while this replica holds the Lease." }, () => [
+      ["leader_election_master_status", { name }, Number(leader.owns())],
+    ]);
+    return { leader, joined: leader.join() };
+  };
+  return {
+    async join({ replaces }) {
+      const name = `crossplane-leader-election-${replaces}`;
+      const entry = leaders.get(name) ?? campaign(name);
+      leaders.set(name, entry);
+      await entry.joined;
+      return entry.leader;
+    },
+    stopTakingWork: async () => {},
+    leave: async () => void (await Promise.all([...leaders.values()].map(({ leader }) => leader.leave()))),
+  };
+}
+
+export function coordinate(manager: Manager, settings: Settings, identity: string): Coordination {
+  return (settings.leaderElection ? electLeaders : spreadOverReplicas)(manager, settings, identity);
+}

@@ -1,0 +1,106 @@
+import { Command, Option } from "commander";
+import { addClusterOptions, ClusterAccess, type ClusterOptions } from "./cluster-access.ts";
+import { addFlags, normaliseArguments, readFlags } from "./flags.ts";
+import { VERSION } from "./identity.ts";
+import { CONTROLLER_FLAGS, environmentHelp, MAX_STATE_SIZE } from "./settings.ts";
+import type { StateChoice } from "./state-commands.ts";
+
+// Each command loads its code when it runs, so that the controller carries none of the others'.
+
+export function withExample(command: Command, ...lines: string[]): Command {
+  return command.addHelpText("after", `\nExample:\n${lines.map((line) => `  ${line}`).join("\n")}`);
+}
+
+function registerCrds(program: Command): void {
+  const flags = { groups: { ...CONTROLLER_FLAGS.groups, help: "the API groups to print" } };
+  const command = program.command("crds").description("print the CustomResourceDefinitions");
+  addFlags(command, flags);
+  withExample(command, "provider-terraform crds | kubectl apply --server-side -f -").action(async () => {
+    const { groups } = readFlags(command, flags);
+    const { renderCrds } = await import("../api/crds.ts");
+    process.stdout.write([...renderCrds(groups).values()].join(""));
+  });
+}
+
+function registerState(program: Command): void {
+  const state = program.command("state").description("list, export and import mirrored states");
+  withExample(state, "provider-terraform state pull network > network.tfstate");
+  const externalName = "the external name, where it is not the Workspace's current one";
+
+  withExample(addClusterOptions(state.command("list")), "provider-terraform state list -o json")
+    .description("list the stored states, orphaned and kept ones too")
+    .addOption(
+      new Option("-o, --output <format>", "the form of the list").choices(["table", "json"]).default("table"),
+    )
+    .action(async (options: ClusterOptions & { output: "table" | "json" }) => {
+      await (await import("./state-commands.ts")).listStates(new ClusterAccess(options), options.output);
+    });
+
+  withExample(
+    addClusterOptions(state.command("pull [name]")),
+    "provider-terraform state pull database -n team-a > database.tfstate",
+  )
+    .description("print a Workspace's state, secrets included")
+    .option("--external-name <name>", externalName)
+    .option("--errored", "print the errored.tfstate that holds the Workspace up")
+    .option("--copy <id>", "print a kept copy, by its id in the list")
+    .action(async (name: string | undefined, options: ClusterOptions & StateChoice) => {
+      await (await import("./state-commands.ts")).pullState(new ClusterAccess(options), name, options);
+    });
+
+  const push = addClusterOptions(state.command("push <name> <file>"));
+  addFlags(push, { MAX_STATE_SIZE });
+  withExample(push, "provider-terraform state push database database.tfstate -n team-a")
+    .description("store a file, or - for standard input, as a Workspace's state")
+    .option("--external-name <name>", externalName)
+    .option("--force", "replace a state of another lineage or a later serial; it stays as a kept copy")
+    .action(async (name: string, file: string, options: ClusterOptions & StateChoice) => {
+      const access = new ClusterAccess(options, readFlags(push, { MAX_STATE_SIZE }).MAX_STATE_SIZE);
+      await (await import("./state-commands.ts")).pushState(access, name, file, options);
+    });
+}
+
+function registerApproval(program: Command): void {
+  withExample(addClusterOptions(program.command("show <name>")), "provider-terraform show database -n team-a")
+    .description("print a Workspace's pending change")
+    .action(async (name: string, options: ClusterOptions) => {
+      await (await import("./approval-commands.ts")).showPlan(new ClusterAccess(options), name);
+    });
+
+  withExample(
+    addClusterOptions(program.command("approve <name>")),
+    "provider-terraform approve database -n team-a",
+  )
+    .description("show the plan that waits, ask, and approve it")
+    .option("-y, --yes", "do not ask")
+    .action(async (name: string, options: ClusterOptions & { yes?: boolean }) => {
+      await (await import("./approval-commands.ts")).approvePlan(new ClusterAccess(options), name, options);
+    });
+}
+
+export async function runProgram(args: string[]): Promise<void> {
+  const program = new Command("provider-terraform")
+    .description("Runs Terraform and OpenTofu modules as Workspaces. With no command, it is the controller.")
+    .version(VERSION, "--version")
+    .enablePositionalOptions()
+    .allowExcessArguments()
+    .addHelpText("after", `\n${environmentHelp()}`);
+  addFlags(program, CONTROLLER_FLAGS);
+  withExample(program, "provider-terraform --poll=5m --max-reconcile-rate=4").action(async () => {
+    if (program.args.length > 0)
+      throw new Error(`unknown command ${JSON.stringify(program.args[0])}; see --help`);
+    const settings = readFlags(program, CONTROLLER_FLAGS);
+    await (await import("./controller-command.ts")).runController(settings);
+  });
+  registerCrds(program);
+  registerState(program);
+  registerApproval(program);
+
+  const forbidExcess = (command: Command): void =>
+    command.allowExcessArguments(false).commands.forEach(forbidExcess);
+  program.commands.forEach(forbidExcess);
+  const isController = args[0]?.startsWith("-");
+  await program.parseAsync(isController ? normaliseArguments(args, CONTROLLER_FLAGS) : args, {
+    from: "user",
+  });
+}

@@ -1,0 +1,73 @@
+import { Counter } from "prom-client";
+import type { Metrics } from "../controller/metrics.ts";
+import type { ClientOptions } from "../kube/client.ts";
+import type { PullEvent } from "../source/index.ts";
+import type { SecretStoreOptions } from "../state/secret-store.ts";
+import type { CommandReport } from "../terraform/cli.ts";
+
+export interface ProviderMetrics {
+  onResponse: NonNullable<ClientOptions["onResponse"]>;
+  onCommand(report: CommandReport): void;
+  onPull(event: PullEvent): void;
+  onWrite: NonNullable<SecretStoreOptions["onWrite"]>;
+}
+
+/** prom-client's own set would wake the process a hundred times a second. */
+function measureProcess(metrics: Metrics): void {
+  const started = Date.now() / 1000 - process.uptime();
+  metrics.gauges(
+    {
+      process_resident_memory_bytes: "Resident memory.",
+      process_start_time_seconds: "When the process began.",
+    },
+    () => [
+      ["process_resident_memory_bytes", {}, process.memoryUsage.rss()],
+      ["process_start_time_seconds", {}, started],
+    ],
+  );
+  new Counter({
+    name: "process_cpu_seconds_total",
+    help: "CPU time of the provider, without its engines.",
+    registers: [metrics.registry],
+    collect() {
+      const { user, system } = process.cpuUsage();
+      this.reset();
+      this.inc((user + system) / 1e6);
+    },
+  });
+}
+
+export function providerMetrics(metrics: Metrics): ProviderMetrics {
+  const prefix = "provider_terraform_";
+  const requests = metrics.counter("rest_client_requests_total", "Requests to the API server.", [
+    "code",
+    "method",
+    "host",
+  ]);
+  const runs = metrics.counter(`${prefix}engine_runs_total`, "Engine processes.", ["command", "result"]);
+  const runTimes = metrics.histogram(`${prefix}engine_run_seconds`, "Length of an engine process.", [
+    "command",
+  ]);
+  const pulls = metrics.counter(`${prefix}module_pulls_total`, "Pulls of modules that are not inline.", [
+    "kind",
+    "result",
+  ]);
+  const writes = metrics.counter(`${prefix}state_writes_total`, "Writes of states and other records.", [
+    "kind",
+    "result",
+  ]);
+  const written = metrics.counter(`${prefix}state_written_bytes_total`, "Their compressed size.", ["kind"]);
+  measureProcess(metrics);
+  return {
+    onResponse: (labels) => requests.inc(labels),
+    onCommand: ({ command, result, seconds }) => {
+      runs.inc({ command, result });
+      runTimes.observe({ command }, seconds);
+    },
+    onPull: (event) => pulls.inc({ ...event }),
+    onWrite: ({ kind, result, bytes }) => {
+      writes.inc({ kind, result });
+      written.inc({ kind }, bytes);
+    },
+  };
+}

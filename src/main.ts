@@ -1,0 +1,14 @@
+#!/usr/bin/env node
+import { explain, hasCode } from "./base/errors.ts";
+import { runProgram } from "./cli/program.ts";
+
+// A reader such as `head` may leave before all is written.
+process.stdout.on("error", (error) => {
+  if (!hasCode(error, "EPIPE")) throw error;
+});
+
+try {
+  await runProgram(process.argv.slice(2));
+} catch (error) {
+  process.stderr.write(`provider-terraform: ${explain(error)}\n`, () => process.exit(1));
+}
