@@ -45,7 +45,9 @@ export class Leader implements Ownership {
 
   /** Returns after the first try, whoever won it. */
   join(): Promise<void> {
-    return new Promise((tried) => (this.#campaigning = this.#campaign(tried)));
+    return new Promise((tried) => {
+      this.#campaigning = this.#campaign(tried);
+    });
   }
 
   async leave(): Promise<void> {

@@ -64,7 +64,9 @@ export class Replicas {
   /** Returns once this replica is a member and knows the others. */
   async join(): Promise<void> {
     void this.#informer.run();
-    await new Promise<void>((joined) => (this.#renewing = this.#keepRenewing(joined)));
+    await new Promise<void>((joined) => {
+      this.#renewing = this.#keepRenewing(joined);
+    });
     await this.#informer.synced;
     this.#update();
   }

@@ -100,9 +100,6 @@ test("a poll that finds nothing costs one plan, no write and no log line", async
   );
   await workspace.ready();
   const polled = (times) => until(`${times} polls`, () => provider.commands(workspace).length >= 3 + times);
-  const writes = async () =>
-    (await provider.metric("rest_client_requests_total")) -
-    (await provider.metric("rest_client_requests_total", { method: "GET" }));
   const snapshot = async () => ({
     version: (await workspace.get()).metadata.resourceVersion,
     writes: (await provider.metrics())
@@ -114,7 +111,7 @@ test("a poll that finds nothing costs one plan, no write and no log line", async
   await polled(3);
   const before = await snapshot();
   await polled(7);
-  expect(await writes()).toBeGreaterThan(0);
+  expect(before.writes).not.toEqual([]);
   expect(await snapshot()).toEqual(before);
   expect(new Set(provider.commands(workspace).slice(3))).toEqual(new Set(["plan"]));
 });
