@@ -1,5 +1,5 @@
 // Bundles the program into dist/. Code behind `await import()` lands in chunks that load on first use.
-import { chmodSync, rmSync } from "node:fs";
+import { chmodSync, copyFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { build } from "esbuild";
 
@@ -26,3 +26,8 @@ await build({
   logLevel: "warning",
 });
 chmodSync(join(outdir, "provider-terraform.js"), 0o755);
+
+// `generate` loads the HCL parser from beside its chunk.
+const parser = join(root, "node_modules", "@cdktn", "hcl2json");
+copyFileSync(join(parser, "main.wasm.gz"), join(outdir, "hcl-parser.wasm.gz"));
+copyFileSync(join(parser, "LICENSE"), join(outdir, "hcl-parser.LICENSE.txt"));

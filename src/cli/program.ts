@@ -1,6 +1,7 @@
 import { Command, Option } from "commander";
 import { addClusterOptions, ClusterAccess, type ClusterOptions } from "./cluster-access.ts";
 import { addFlags, normaliseArguments, readFlags } from "./flags.ts";
+import { registerGenerate } from "./generate/command.ts";
 import { VERSION } from "./identity.ts";
 import { CONTROLLER_FLAGS, environmentHelp, MAX_STATE_SIZE } from "./settings.ts";
 import type { StateChoice } from "./state-commands.ts";
@@ -95,6 +96,7 @@ export async function runProgram(args: string[]): Promise<void> {
   registerCrds(program);
   registerState(program);
   registerApproval(program);
+  registerGenerate(program);
 
   const forbidExcess = (command: Command): void =>
     command.allowExcessArguments(false).commands.forEach(forbidExcess);

@@ -1,0 +1,179 @@
+// Turns conditions into limits. The engine still checks every condition, so a limit may let more through
+// than its condition, but must not refuse what the condition accepts.
+import { argumentsOf, constantOf, expressionIn, withoutParentheses } from "./expressions.ts";
+import type { Expression } from "./hcl-parser.ts";
+import { bothLimits, isCarriedExactly, isPattern } from "./limits.ts";
+import type { Variable } from "./module.ts";
+import { isPrimitive, type Limits, type Slot } from "./types.ts";
+
+interface Scope {
+  /** What each name stands for: `var.NAME`, and the variables of `for`. */
+  names: ReadonlyMap<string, Slot>;
+  /** The condition holds anyway while one of these is null. */
+  guards: Slot[];
+}
+
+type Finding = [Slot, Limits];
+
+const MIRRORED = new Map([
+  ["greaterThan", "lessThan"],
+  ["greaterThanOrEqual", "lessThanOrEqual"],
+  ["lessThan", "greaterThan"],
+  ["lessThanOrEqual", "greaterThanOrEqual"],
+  ["equal", "equal"],
+]);
+
+function slotOf(node: Expression | undefined, { names }: Scope): Slot | undefined {
+  if (node?.type !== "scopeTraversal") return undefined;
+  const path = node.meta.traversal.map(({ segment }) => segment);
+  let slot = names.get(path.splice(0, path[0] === "var" ? 2 : 1).join("."));
+  for (const name of path) slot = slot?.type.kind === "object" ? slot.type.attributes.get(name) : undefined;
+  return slot;
+}
+
+function holds(outer: Slot, inner: Slot): boolean {
+  const { type } = outer;
+  const parts =
+    "element" in type ? [type.element] : "attributes" in type ? [...type.attributes.values()] : [];
+  return outer === inner || parts.some((part) => holds(part, inner));
+}
+
+/** The operands of a chain of one operator; any other expression is a chain of one. */
+function chain(node: Expression, operator: string): Expression[] {
+  const inner = withoutParentheses(node);
+  if (inner.type !== "binaryOp" || inner.meta.operator !== operator) return [inner];
+  return inner.children.flatMap((child) => chain(child, operator));
+}
+
+/** The two sides of a comparison, both ways round. */
+function sidesOf(node: Expression, operator: string): [Expression, Expression][] {
+  if (node.type !== "binaryOp" || node.meta.operator !== operator) return [];
+  const [left, right] = node.children.map(withoutParentheses) as [Expression, Expression];
+  return [
+    [left, right],
+    [right, left],
+  ];
+}
+
+function comparedWithNull(node: Expression, operator: string, scope: Scope): Slot | undefined {
+  return slotOf(sidesOf(node, operator).find(([, other]) => constantOf(other) === null)?.[0], scope);
+}
+
+/** `contains([...], x)` and `x == ...` */
+function choicesIn(node: Expression, scope: Scope): [Slot, unknown[]] | undefined {
+  const [list, sought] = argumentsOf(node, "contains") ?? [];
+  const [subject, other] = sidesOf(node, "equal").find(([side]) => slotOf(side, scope)) ?? [];
+  const slot = slotOf(sought ?? subject, scope);
+  const choices = list ? constantOf(argumentsOf(list, "toset")?.[0] ?? list) : other && [constantOf(other)];
+  return slot && Array.isArray(choices) ? [slot, choices] : undefined;
+}
+
+function enumeration(alternatives: Expression[], scope: Scope): Finding | undefined {
+  const found = alternatives.map((node) => choicesIn(node, scope));
+  const slot = found[0]?.[0];
+  if (!slot || !isPrimitive(slot.type) || found.some((each) => each?.[0] !== slot)) return undefined;
+  const all = found.flatMap((each) => each![1]);
+  // The API server finds null in no enum.
+  if (slot.nullable && (all.includes(null) || scope.guards.includes(slot))) return undefined;
+  const choices = [...new Set(all)].filter((choice) => choice !== null);
+  const fits = (choice: unknown): boolean =>
+    slot.type.kind === "number" ? isCarriedExactly(choice) : (typeof choice).startsWith(slot.type.kind);
+  return choices.length > 0 && choices.every(fits) ? [slot, { choices }] : undefined;
+}
+
+function pattern(call: Expression[] | undefined, scope: Scope): Finding | undefined {
+  const slot = slotOf(call?.[1], scope);
+  const text = call?.[0] && constantOf(call[0]);
+  return slot?.type.kind === "string" && isPattern(text) ? [slot, { patterns: [text] }] : undefined;
+}
+
+function bounds(subject: Expression, operator: string, value: unknown, scope: Scope): Finding | undefined {
+  if (!isCarriedExactly(value)) return undefined;
+  const bound = { value, exclusive: operator.endsWith("Than") };
+  const lower = operator.startsWith("less") ? undefined : bound;
+  const upper = operator.startsWith("greater") ? undefined : bound;
+  const number = slotOf(subject, scope);
+  if (number?.type.kind === "number") return [number, { lower, upper }];
+
+  const least = lower && Math.max(0, bound.exclusive ? Math.floor(value) + 1 : Math.ceil(value));
+  const most = upper && Math.max(0, bound.exclusive ? Math.ceil(value) - 1 : Math.floor(value));
+  const [measured] = argumentsOf(subject, "length") ?? [];
+  if (least === 1 && !upper && argumentsOf(measured, "regexall"))
+    return pattern(argumentsOf(measured, "regexall"), scope);
+  const slot = slotOf(measured, scope);
+  return slot && ["string", "list", "set", "map"].includes(slot.type.kind)
+    ? [slot, { least, most }]
+    : undefined;
+}
+
+function comparison(node: Expression, scope: Scope): Finding | undefined {
+  if (node.type !== "binaryOp") return undefined;
+  const { operator } = node.meta;
+  const mirrored = MIRRORED.get(operator);
+  if (!mirrored) return undefined;
+  const [left, right] = sidesOf(node, operator)[0]!;
+  return bounds(left, operator, constantOf(right), scope) ?? bounds(right, mirrored, constantOf(left), scope);
+}
+
+/** `alltrue([for x in collection : condition])` */
+function applyToElements(loop: Expression, scope: Scope): boolean {
+  if (loop.type !== "for" || loop.meta.conditionalExpression || loop.meta.keyExpression) return false;
+  const type = slotOf(expressionIn(loop.meta.collectionExpression), scope)?.type;
+  if (!type || !("element" in type)) return false;
+  const names = new Map(scope.names);
+  names.delete(loop.meta.keyVar);
+  return apply(expressionIn(loop.meta.valueExpression), {
+    ...scope,
+    names: names.set(loop.meta.valVar, type.element),
+  });
+}
+
+/** `x == null ? true : condition` and `x != null ? condition : true` */
+function applyConditional({ children }: Expression, scope: Scope): boolean {
+  const [test, yes, no] = children.map(withoutParentheses) as [Expression, Expression, Expression];
+  const [operator, condition, otherwise] =
+    constantOf(yes) === true ? ["equal", no, yes] : ["notEqual", yes, no];
+  const guard = comparedWithNull(test, operator, scope);
+  if (!guard || constantOf(otherwise) !== true) return false;
+  return apply(condition, { ...scope, guards: [...scope.guards, guard] });
+}
+
+/** Adds what limits it can, and tells whether they say all that the condition does. */
+function apply(condition: Expression, scope: Scope): boolean {
+  const parts = chain(condition, "logicalAnd");
+  if (parts.length > 1) return parts.map((part) => apply(part, scope)).every(Boolean);
+
+  const alternatives = chain(condition, "logicalOr");
+  const guards = alternatives.map((node) => comparedWithNull(node, "equal", scope));
+  const others = alternatives.filter((_, index) => !guards[index]);
+  const guarded = { ...scope, guards: [...scope.guards, ...guards.filter((guard) => guard !== undefined)] };
+  const only = others.length === 1 ? others[0] : undefined;
+  if (only && alternatives.length > 1) return apply(only, guarded);
+  if (only?.type === "conditional") return applyConditional(only, scope);
+  const [loop] = argumentsOf(only, "alltrue") ?? [];
+  if (loop) return applyToElements(loop, scope);
+
+  const [slot, limits] =
+    enumeration(others, guarded) ??
+    pattern(argumentsOf(argumentsOf(only, "can")?.[0], "regex"), scope) ??
+    (only && comparison(only, scope)) ??
+    [];
+  if (!slot || !limits || !guarded.guards.every((guard) => holds(guard, slot))) return false;
+  slot.limits = bothLimits(slot.limits, limits);
+  return true;
+}
+
+/** Puts limits on the variable and its parts, and returns the conditions that they do not cover. */
+export function applyValidations(variable: Variable): string[] {
+  const scope = { names: new Map([[`var.${variable.name}`, variable]]), guards: [] };
+  return variable.conditions.filter((source) => {
+    let condition: Expression;
+    try {
+      condition = expressionIn(source);
+    } catch {
+      // In JSON a condition is a template, which may hold several expressions.
+      return true;
+    }
+    return !apply(condition, scope);
+  });
+}
