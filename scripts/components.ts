@@ -36,7 +36,7 @@ const crossplaneBuild = {
 };
 
 // Crossplane and the Go functions serve metrics on every interface, and no flag changes that. Tests keep
-// to loopback, so these are built with that one address edited, and no copy on PATH will do.
+// to loopback, so these are built with that address changed, and no copy on PATH will do.
 const loopbackOnly = { accepts: async () => false, neededForTests: false };
 
 const crossplane: Component = {
@@ -46,6 +46,10 @@ const crossplane: Component = {
   supply: goTool({
     ...crossplaneBuild,
     package: `${CROSSPLANE}/cmd/crossplane`,
+    variables: {
+      ...crossplaneBuild.variables,
+      "sigs.k8s.io/controller-runtime/pkg/metrics/server.DefaultBindAddress": "127.0.0.1:0",
+    },
     edit: { module: CROSSPLANE, file: "cmd/crossplane/core/core.go", from: '":%d"', to: '"127.0.0.1:%d"' },
     data: { module: CROSSPLANE, directory: "cluster/crds", as: "crds" },
   }),
