@@ -14,8 +14,11 @@ export function formatTable(rows: (string | number | undefined)[][]): string {
 }
 
 /** Asks on stderr, so that stdout stays the result. Only "yes" or "y" agrees; so the end of input does not. */
-export async function confirm(question: string): Promise<boolean> {
-  const prompt = createInterface({ input: process.stdin, output: process.stderr });
+export async function confirm(
+  question: string,
+  { input = process.stdin, signal }: { input?: NodeJS.ReadableStream; signal?: AbortSignal } = {},
+): Promise<boolean> {
+  const prompt = createInterface({ input, output: process.stderr, signal });
   const closed = new Promise<string>((resolve) => prompt.once("close", () => resolve("")));
   const answer = await Promise.race([prompt.question(`${question} [yes/no] `), closed]).catch(() => "");
   prompt.close();

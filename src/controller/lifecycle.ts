@@ -5,8 +5,7 @@ import { Deferral } from "../base/deferral.ts";
 import { explain, findCause } from "../base/errors.ts";
 import type { ConnectionPublisher } from "../connection/index.ts";
 import { AVAILABLE, conditionOf, CREATING, DELETING, notSynced, setCondition, SYNCED } from "./conditions.ts";
-import type { KubePass } from "./kube-pass.ts";
-import type { Connector, ExternalClient, Findings, Observation } from "./managed.ts";
+import type { Connector, ExternalClient, Findings, LifecyclePass, Observation } from "./managed.ts";
 import { isPaused, permissionsOf } from "./policies.ts";
 
 export type Operation = "create" | "update" | "delete";
@@ -50,7 +49,7 @@ export class Lifecycle<R extends Managed> {
   readonly #resource: R;
 
   constructor(
-    private readonly pass: KubePass<R>,
+    private readonly pass: LifecyclePass<R>,
     private readonly options: LifecycleOptions<R>,
   ) {
     this.#resource = pass.resource;

@@ -23,6 +23,14 @@ export interface Pass<R extends Managed> {
   confirmOwnership(): void;
 }
 
+/** The same, with what only the lifecycle may do. */
+export interface LifecyclePass<R extends Managed> extends Pass<R> {
+  allowed: Permissions;
+  /** Saves the annotations in the same write. */
+  addFinalizer(annotations: Record<string, string>): Promise<void>;
+  removeFinalizer(): Promise<void>;
+}
+
 /** What a step found for publishing. */
 export interface Findings {
   details: ConnectionDetails;

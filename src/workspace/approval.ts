@@ -55,14 +55,15 @@ function essenceOf(json: string): string {
   ]);
 }
 
-export function wantsApprovals({ parameters }: Session): boolean {
-  return parameters.applyPolicy === "Manual" || parameters.applyPolicy === "ManualIfDestructive";
+export function wantsApprovals({ host, parameters: { applyPolicy } }: Session): boolean {
+  return applyPolicy === "Manual" || applyPolicy === "ManualIfDestructive" || host.operator !== undefined;
 }
 
 export function needsApproval(session: Session, plan: Plan): boolean {
   const { applyPolicy } = session.parameters;
   return (
-    !plan.empty && (applyPolicy === "Manual" || (wantsApprovals(session) && plan.changes.some(isDestructive)))
+    !plan.empty &&
+    (applyPolicy === "Manual" || (applyPolicy === "ManualIfDestructive" && plan.changes.some(isDestructive)))
   );
 }
 
@@ -105,6 +106,21 @@ export function showPending(session: Session, plan: Plan, id: string, waits: boo
   if (conditionOf(workspace, CONDITION)?.message !== message)
     pass.event("Normal", "AwaitingApproval", message);
   setCondition(workspace, { type: CONDITION, status: "False", reason: "AwaitingApproval", message });
+}
+
+/** Puts the plan before the operator, and returns whether it is held. `gated`: by applyPolicy. */
+export async function askOperator(session: Session, cli: Cli, plan: Plan, gated: boolean): Promise<boolean> {
+  const { host, uid } = session;
+  clearPending(session);
+  if (plan.empty) return !(await host.operator!.agrees({ plan, text: "" }));
+  const id = await identifyPlan(session, cli, plan);
+  showPending(session, plan, id, false);
+  const text = session.redact((await readPlanRecord(host.store, uid))!.text);
+  const missingApproval =
+    gated && session.annotation(Annotation.approvedPlan) !== id
+      ? session.annotateCommand(Annotation.approvedPlan, id)
+      : undefined;
+  return !(await host.operator!.agrees({ plan, text, missingApproval }));
 }
 
 export function clearPending({ workspace, atProvider }: Session): void {

@@ -4,12 +4,20 @@ import { explain } from "../base/errors.ts";
 import { listSome } from "../base/text.ts";
 import { conditionOf } from "../controller/conditions.ts";
 import type { Findings, Observation } from "../controller/managed.ts";
+import { planningOptions } from "../terraform/arguments.ts";
 import type { Cli } from "../terraform/cli.ts";
 import { EngineError } from "../terraform/diagnostics.ts";
 import type { Plan } from "../terraform/plan.ts";
 import { holdsResources, type StateSummary } from "../terraform/state-file.ts";
 import { countSteps } from "../terraform/transcript.ts";
-import { clearPending, identifyPlan, needsApproval, showPending, spendApproval } from "./approval.ts";
+import {
+  askOperator,
+  clearPending,
+  identifyPlan,
+  needsApproval,
+  showPending,
+  spendApproval,
+} from "./approval.ts";
 import { isFilled } from "./custody/custody.ts";
 import type { Ledger } from "./custody/ledger.ts";
 import { asksForInit, forgetInit } from "./init.ts";
@@ -67,16 +75,11 @@ export class WorkspaceClient {
   }
 
   async apply(): Promise<Findings> {
-    const { session, setup } = this.connection;
+    const { session } = this.connection;
     const plan = this.#plan!;
     const saved = appliesSavedPlan(this.connection) ? plan.file : undefined;
     await this.#refuseCreation(saved ? plan : undefined);
-    // A saved plan has its variables, except the ephemeral ones.
-    const needsVariables = !saved || [...setup.declarations.values()].some(({ ephemeral }) => ephemeral);
-    const options = {
-      varFiles: needsVariables ? setup.varFiles : [],
-      extra: session.parameters.applyArgs ?? [],
-    };
+    const options = { varFiles: this.#varFilesFor(saved), extra: session.parameters.applyArgs ?? [] };
     const state = await this.#change("Apply", countSteps(plan.changes), async (cli) => {
       if (this.#spendsApproval) await spendApproval(session);
       clearPending(session);
@@ -101,10 +104,14 @@ export class WorkspaceClient {
   }
 
   async destroy(): Promise<void> {
-    const { session, setup } = this.connection;
-    const options = { varFiles: setup.varFiles, extra: session.parameters.destroyArgs ?? [] };
+    const { session } = this.connection;
+    const extra = session.parameters.destroyArgs ?? [];
+    const saved = session.host.operator && (await this.#agreedDestruction(extra));
+    const options = { varFiles: this.#varFilesFor(saved), extra };
     clearPending(session);
-    const state = await this.#change("Destroy", 0, (cli) => cli.destroy(options));
+    const state = await this.#change("Destroy", 0, (cli) =>
+      saved ? cli.apply(options, saved) : cli.destroy(options),
+    );
     if (holdsResources(state)) {
       throw new Error(
         `the state still holds ${listSome(state!.resources)} after the destroy; check destroyArgs`,
@@ -113,11 +120,29 @@ export class WorkspaceClient {
     await this.#finish();
   }
 
+  /** A saved plan has its variables, except the ephemeral ones. */
+  #varFilesFor(savedPlan: string | undefined): string[] {
+    const { declarations, varFiles } = this.connection.setup;
+    return !savedPlan || [...declarations.values()].some(({ ephemeral }) => ephemeral) ? varFiles : [];
+  }
+
+  /** Returns the file of the plan that the operator agreed to. */
+  async #agreedDestruction(destroyArgs: string[]): Promise<string> {
+    const { session, setup } = this.connection;
+    const { plan } = await makePlan(this.connection, ["-destroy", ...planningOptions(destroyArgs)]);
+    if (await askOperator(session, setup.cli, plan, false)) throw new Stop("the plan was not agreed to");
+    return plan.file!;
+  }
+
   /** Shows the plan where this pass will not apply it, and returns whether it waits for approval. */
   async #weigh(plan: Plan, mayApply: boolean): Promise<boolean> {
     const { session, setup } = this.connection;
     const gated = mayApply && needsApproval(session, plan);
     this.#spendsApproval = gated || session.annotation(Annotation.approvedPlan) !== undefined;
+    if (session.host.operator) {
+      this.#spendsApproval = true;
+      return askOperator(session, setup.cli, plan, gated);
+    }
     if (plan.empty || (mayApply && !gated)) {
       clearPending(session);
       return false;

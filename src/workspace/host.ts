@@ -9,7 +9,9 @@ import type { RecordStore } from "../state/records.ts";
 import type { RunLeases } from "../state/run-lease.ts";
 import type { CommandReport } from "../terraform/cli.ts";
 import type { Engines } from "../terraform/engines/index.ts";
+import type { Plan } from "../terraform/plan.ts";
 import type { PluginCache } from "../terraform/plugins/index.ts";
+import type { Step } from "../terraform/transcript.ts";
 import type { Watchdog } from "../terraform/watchdog.ts";
 import type { FluxReference, FluxSource } from "./inputs/flux.ts";
 import type { Peer } from "./peers.ts";
@@ -23,6 +25,21 @@ export interface Surroundings {
   workspace(group: ApiGroup, name: ObjectName): Promise<Workspace | undefined>;
   /** The group's Workspaces, by "name" or "namespace/name". */
   peers(group: ApiGroup): ReadonlyMap<string, Peer>;
+}
+
+/** A saved plan that is applied only if the operator agrees. */
+export interface Proposal {
+  plan: Plan;
+  /** As the engine renders it, with secrets masked. Empty for an empty plan. */
+  text: string;
+  /** Set where applyPolicy wants this plan approved and no annotation has: how to give one. */
+  missingApproval?: string;
+}
+
+/** The person who runs Workspaces from files. A controller has none. */
+export interface Operator {
+  agrees(proposal: Proposal): Promise<boolean>;
+  onStep(step: Step): void;
 }
 
 /** All that Workspaces share. */
@@ -40,5 +57,6 @@ export interface Host {
   modules: Modules;
   /** Whether a namespaced ProviderConfig may read the provider's own files and environment. */
   sharesOwnCredentials: boolean;
+  operator?: Operator;
   onCommand?(report: CommandReport): void;
 }

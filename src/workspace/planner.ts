@@ -61,14 +61,18 @@ async function runPlan({ session, setup, custody, storage }: Connection, extra: 
 }
 
 /** The pass's plan, and the state that it began from. */
-export async function makePlan(connection: Connection): Promise<{ plan: Plan; state?: StateSummary }> {
+export async function makePlan(
+  connection: Connection,
+  extra = planOptions(connection.session),
+): Promise<{ plan: Plan; state?: StateSummary }> {
   const { session, setup, custody } = connection;
   if (wantsApprovals(session) && !setup.backend.savesPlans) {
-    throw new Stop(
-      `applyPolicy ${session.parameters.applyPolicy} needs a saved plan, which backend ${setup.backend.type} does not give`,
-    );
+    const who = session.host.operator
+      ? "a run without a cluster"
+      : `applyPolicy ${session.parameters.applyPolicy}`;
+    throw new Stop(`${who} needs a saved plan, which backend ${setup.backend.type} does not give`);
   }
-  const plan = await runPlan(connection, planOptions(session)).catch(async (error: unknown) => {
+  const plan = await runPlan(connection, extra).catch(async (error: unknown) => {
     if (asksForInit(error)) await forgetInit(setup.module.runDirectory);
     // The message may quote a sensitive output, which only the state tells.
     if (error instanceof EngineError && !session.pass.signal.aborted) await custody.read().catch(() => {});

@@ -23,6 +23,7 @@ export class Progress {
     onStep: (step) => {
       if (step.phase === "finished") this.#done++;
       this.#steps.push(step);
+      this.session.host.operator?.onStep({ ...step, address: this.session.redact(step.address) });
       this.#schedule();
     },
   };

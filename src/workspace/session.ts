@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { Annotation } from "../api/annotations.ts";
-import { type ApiGroup, groupOf } from "../api/groups.ts";
+import { type ApiGroup, groupNamed, groupOf } from "../api/groups.ts";
 import { kubectlName } from "../api/object.ts";
 import type { WorkspaceParameters } from "../api/workspace-parameters.ts";
 import type { AtProvider } from "../api/workspace-status.ts";
@@ -34,6 +34,16 @@ export function describeDivergence(
   );
 }
 
+export function mirrorOptionsOf(
+  { store, surroundings }: Host,
+  root: string,
+  onDiverged: MirrorOptions["onDiverged"],
+): MirrorOptions {
+  const isGone = async (key: StateKey, uid: string): Promise<boolean> =>
+    (await surroundings.workspace(groupNamed(key.group)!, key))?.metadata.uid !== uid;
+  return { store, root, onDiverged, isGone };
+}
+
 /** One pass's view of a Workspace. */
 export class Session {
   readonly redactor = new Redactor();
@@ -63,7 +73,7 @@ export class Session {
     this.key = { group: this.group.name, namespace, name, externalName };
     const onDiverged = (divergence: Divergence): void =>
       this.warn("StateDiverged", describeDivergence(host.store, divergence, this.redact));
-    this.mirrorOptions = { store: host.store, root: this.directory, onDiverged };
+    this.mirrorOptions = mirrorOptionsOf(host, this.directory, onDiverged);
   }
 
   get atProvider(): AtProvider {
@@ -81,6 +91,7 @@ export class Session {
   }
 
   annotateCommand(name: string, value: string): string {
+    if (this.host.operator) return `add to metadata.annotations in its manifest ${name}: "${value}"`;
     return `kubectl annotate --overwrite ${kubectlName(this.workspace)} ${name}=${value}`;
   }
 

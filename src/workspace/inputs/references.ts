@@ -15,7 +15,10 @@ export type ReferencedValues = ReadonlyMap<string, Output & { from: string }>;
 /** The Workspace is there and has published its outputs, and this is not among them. */
 class NoSuchOutput extends Error {}
 
-function select({ host, group, workspace }: Session, { selector, name: chosen }: Link): string | undefined {
+export function select(
+  { host, group, workspace }: Pick<Session, "host" | "group" | "workspace">,
+  { selector, name: chosen }: Link,
+): string | undefined {
   if (chosen !== undefined && selector?.policy?.resolve !== "Always") return chosen;
   const { namespace, uid } = workspace.metadata;
   const controller = controllerOf(workspace.metadata)?.uid;
