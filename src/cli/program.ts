@@ -3,6 +3,7 @@ import { addClusterOptions, ClusterAccess, type ClusterOptions } from "./cluster
 import { addFlags, normaliseArguments, readFlags } from "./flags.ts";
 import { registerGenerate } from "./generate/command.ts";
 import { VERSION } from "./identity.ts";
+import { registerLocal } from "./local/command.ts";
 import { CONTROLLER_FLAGS, environmentHelp, MAX_STATE_SIZE } from "./settings.ts";
 import type { StateChoice } from "./state-commands.ts";
 
@@ -96,6 +97,7 @@ export async function runProgram(args: string[]): Promise<void> {
   registerCrds(program);
   registerState(program);
   registerApproval(program);
+  registerLocal(program);
   registerGenerate(program);
 
   const forbidExcess = (command: Command): void =>

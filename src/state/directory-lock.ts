@@ -1,0 +1,51 @@
+import { randomUUID } from "node:crypto";
+import { readdir, utimes } from "node:fs/promises";
+import { join } from "node:path";
+import { readRecord, remove, statIfPresent, writeAtomically } from "../base/files.ts";
+import { isAlive, type ProcessPlace, thisProcess, whereIs } from "../base/process.ts";
+import { pause } from "../base/waiting.ts";
+
+const TOUCH_MS = 2000;
+const SILENCE_MS = 30_000;
+const TRIES = 4;
+
+/** A process on another machine or in another container cannot be seen, so it counts while it touches its file. */
+async function isLive(holder: ProcessPlace, file: string): Promise<boolean> {
+  if (whereIs(holder) === "visible") return isAlive(holder);
+  return Date.now() - ((await statIfPresent(file))?.mtimeMs ?? 0) < SILENCE_MS;
+}
+
+async function findRival(directory: string, own: string): Promise<ProcessPlace | undefined> {
+  for (const name of await readdir(directory)) {
+    const file = join(directory, name);
+    if (file === own || !name.endsWith(".json")) continue;
+    const holder = await readRecord<ProcessPlace>(file);
+    if (holder && (await isLive(holder, file))) return holder;
+    await remove(file);
+  }
+  return undefined;
+}
+
+/**
+ * Each process leaves a file of its own and then looks for others', so of two at least one sees the other,
+ * and clearing away a dead one's can never remove a live one's. Returns what unlocks.
+ */
+export async function lockDirectory(directory: string): Promise<() => Promise<void>> {
+  for (let tries = 1; ; tries++) {
+    const own = join(directory, `${randomUUID()}.json`);
+    await writeAtomically(own, JSON.stringify(thisProcess));
+    const rival = await findRival(directory, own);
+    if (!rival) {
+      const touch = (): void => void utimes(own, new Date(), new Date()).catch(() => {});
+      const timer = setInterval(touch, TOUCH_MS).unref();
+      return () => remove(own).finally(() => clearInterval(timer));
+    }
+    await remove(own);
+    if (tries === TRIES) {
+      const unseen = whereIs(rival) === "visible" ? "" : `; if that has ended, the lock does within 30s`;
+      throw new Error(`it is locked by another run, process ${rival.pid} on ${rival.host}${unseen}`);
+    }
+    // Two that began together have both stepped back.
+    await pause(Math.random() * 150);
+  }
+}
