@@ -22,7 +22,8 @@ export interface Selection {
 }
 
 export interface Page<T> {
-  items: T[];
+  /** Null in an empty list of metadata. */
+  items: T[] | null;
   metadata: { resourceVersion: string; continue?: string };
 }
 
@@ -85,7 +86,7 @@ export class KubeClient {
   async forEach<T>(type: ResourceType, selection: Selection, visit: (object: T) => void): Promise<string> {
     for (let token: string | undefined; ;) {
       const page: Page<T> = await this.listPage(type, selection, 200, token);
-      page.items.forEach((item) => visit(item));
+      page.items?.forEach((item) => visit(item));
       token = page.metadata.continue;
       if (!token) return page.metadata.resourceVersion;
     }
@@ -132,11 +133,13 @@ export class KubeClient {
   /** Follows changes since a resourceVersion, until the server ends the watch. */
   async watch<T>(
     type: ResourceType,
-    selection: Selection & { resourceVersion: string; signal: AbortSignal },
+    selection: Selection & { resourceVersion: string; signal: AbortSignal; timeoutSeconds?: number },
     onEvent: (event: WatchEvent<T>) => void,
   ): Promise<void> {
     const { resourceVersion, signal } = selection;
-    const timeoutSeconds = String(WATCH_SECONDS + Math.floor(Math.random() * WATCH_SECONDS));
+    const timeoutSeconds = String(
+      selection.timeoutSeconds ?? Math.floor(WATCH_SECONDS * (1 + Math.random())),
+    );
     const parameters = { watch: "1", allowWatchBookmarks: "true", resourceVersion, timeoutSeconds };
     const response = await this.#send({
       method: "GET",

@@ -5,6 +5,7 @@ import { join } from "node:path";
 import { pipeline } from "node:stream/promises";
 import { attempt } from "../base/errors.ts";
 import type { FetchContext, Fetched } from "./fetching.ts";
+import { send } from "./http.ts";
 import { tooLarge } from "./limits.ts";
 import { unpackTarball } from "./tarball.ts";
 
@@ -25,10 +26,10 @@ function parseDigest(digest: string): Digest {
 
 async function download(url: string, file: string, { limits, signal }: FetchContext): Promise<void> {
   if (!/^https?:\/\//i.test(url) || !URL.canParse(url)) throw new Error("this is no HTTP or HTTPS URL");
-  const { request } = await import("undici");
-  const { statusCode, body } = await request(url, { signal });
+  const body = await send(url, { signal });
+  const { statusCode } = body;
   if (statusCode !== 200) {
-    await body.dump();
+    body.destroy();
     throw new Error(`the server answered with HTTP status ${statusCode}`);
   }
   async function* bounded(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {

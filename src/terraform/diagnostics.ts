@@ -10,6 +10,7 @@ export interface Diagnostic {
   detail: string;
   file?: string;
   line?: number;
+  column?: number;
   /** The block or resource that it is about. */
   context?: string;
 }
@@ -19,7 +20,7 @@ export interface JsonDiagnostic {
   summary?: string;
   detail?: string;
   address?: string;
-  range?: { filename?: string; start?: { line?: number } };
+  range?: { filename?: string; start?: { line?: number; column?: number } };
   snippet?: { context?: string | null };
 }
 
@@ -30,6 +31,7 @@ export function fromJson({ summary, detail, address, range, snippet }: JsonDiagn
     detail: shorten(String(detail ?? ""), KEPT_DETAIL),
     file: range?.filename,
     line: range?.start?.line,
+    column: range?.start?.column,
     context: address ?? snippet?.context ?? undefined,
   };
 }
@@ -54,11 +56,15 @@ export function fromText(text: string): Diagnostic[] {
       current.detail += `${line}\n`;
     }
   }
-  return diagnostics;
+  // Init puts a sentence that says nothing before the real errors.
+  const telling = diagnostics.filter(
+    ({ summary }) => !/encountered problems during initiali[sz]ation/.test(summary),
+  );
+  return telling.length > 0 ? telling : diagnostics;
 }
 
-/** What a file that the provider wrote is to the user, given a line in it. */
-export type FileNamer = (file: string, line?: number) => string | undefined;
+/** Retells a diagnostic in a file that the provider wrote: `place` is what the user knows that file as. */
+export type FileNamer = (diagnostic: Diagnostic) => { place: string; detail?: string } | undefined;
 
 export function oneLine(text: string): string {
   return stripVTControlCharacters(text)
@@ -66,8 +72,10 @@ export function oneLine(text: string): string {
     .trim();
 }
 
-function describe({ summary, detail, file, line, context }: Diagnostic, nameFile: FileNamer): string {
-  const position = file && (nameFile(file, line) ?? `${file} line ${line}`);
+function describe(diagnostic: Diagnostic, nameFile: FileNamer): string {
+  const { summary, file, line, context } = diagnostic;
+  const { place: position = file && `${file} line ${line}`, detail = diagnostic.detail } =
+    nameFile(diagnostic) ?? {};
   const place = [position, context && `in ${context}`].filter(Boolean).join(", ");
   const head = place ? `${summary} (${place})` : summary;
   return oneLine(detail.trim() ? `${head}: ${detail}` : head);

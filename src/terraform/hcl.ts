@@ -6,6 +6,7 @@ export interface Token {
   /** For a string or heredoc, what stands between its delimiters, as written. */
   text: string;
   line: number;
+  column: number;
   /** How many brackets are open around it. A bracket itself is outside. */
   depth: number;
 }
@@ -47,6 +48,7 @@ function endOfHeredoc(source: string, start: number, delimiter: string): { body:
 
 export function* scan(source: string): Generator<Token> {
   let line = 1;
+  let lineStart = 0;
   let depth = 0;
   for (let index = 0; index < source.length;) {
     SIMPLE.lastIndex = index;
@@ -63,9 +65,9 @@ export function* scan(source: string): Generator<Token> {
       [kind, text, after] = ["string", source.slice(after, end), source[end] === '"' ? end + 1 : end];
     }
     if (kind === "symbol" && "}])".includes(text)) depth--;
-    if (!skip) yield { kind, text, line, depth };
+    if (!skip) yield { kind, text, line, column: index - lineStart + 1, depth };
     if (kind === "symbol" && "{[(".includes(text)) depth++;
-    for (; index < after; index++) if (source[index] === "\n") line++;
+    for (; index < after; index++) if (source[index] === "\n") [line, lineStart] = [line + 1, index + 1];
   }
 }
 
@@ -90,13 +92,13 @@ export function valuesIn(source: string): string[] {
   return values;
 }
 
-/** The variable whose assignment spans this line of a file of variables. */
-export function variableAt(source: string, line: number): string | undefined {
+/** The variable whose assignment spans this place in a file of variables. */
+export function variableAt(source: string, line: number, column = Infinity): string | undefined {
   const level = source.trimStart().startsWith("{") ? 1 : 0;
   let name: string | undefined;
   let previous: Token | undefined;
   for (const token of scan(source)) {
-    if (token.line > line) break;
+    if (previous && (previous.line > line || (previous.line === line && previous.column > column))) break;
     const assigns = token.kind === "symbol" && token.text === (level ? ":" : "=") && token.depth === level;
     if (assigns && previous?.kind === (level ? "string" : "word")) name = previous.text;
     previous = token;
@@ -106,9 +108,9 @@ export function variableAt(source: string, line: number): string | undefined {
 
 export function depthRange(source: string): { least: number; most: number } {
   const range = { least: 0, most: 0 };
-  for (const { depth } of scan(source)) {
+  for (const { kind, text, depth } of scan(source)) {
     range.least = Math.min(range.least, depth);
-    range.most = Math.max(range.most, depth);
+    range.most = Math.max(range.most, kind === "symbol" && "{[".includes(text) ? depth + 1 : depth);
   }
   return range;
 }

@@ -2,9 +2,10 @@ import { readdir } from "node:fs/promises";
 import { basename, dirname, join, relative } from "node:path";
 import { attempt } from "../base/errors.ts";
 import { readRecord, remove, resolveInside, writeIfChanged } from "../base/files.ts";
+import { MASK } from "../base/redactor.ts";
 import { cleanText } from "../base/text.ts";
 import type { FileNamer } from "../terraform/diagnostics.ts";
-import { variableAt } from "../terraform/hcl.ts";
+import { valuesIn, variableAt } from "../terraform/hcl.ts";
 import type { Inputs } from "./inputs/index.ts";
 import type { VariableFile } from "./inputs/variables.ts";
 import type { Session } from "./session.ts";
@@ -87,16 +88,28 @@ export class ProvidedFiles {
   }
 }
 
+/** A parser quotes the piece that it stumbled over, which may be too small a part of a secret to be known. */
+function withoutQuotedValues(detail: string, file: string): string {
+  const values = valuesIn(file);
+  return detail.replace(/"([^"]+)"/g, (quoted, piece: string) =>
+    values.some((value) => value.includes(piece)) ? `"${MASK}"` : quoted,
+  );
+}
+
 /** Lets an error name the Secret, ConfigMap or field that a file came from. */
 export function fileNamer(variableFiles: VariableFile[]): FileNamer {
-  return (file, line = 1) => {
-    if (file === CONFIGURATION_FILE) return `the ProviderConfig's configuration, line ${line}`;
-    if (file === BACKEND_FILE) return `the ProviderConfig's backendFile, line ${line}`;
-    const { label, text, verbatim } = variableFiles.find(({ name }) => name === file) ?? {};
-    if (!text || !(verbatim || label === "vars")) return label;
-    const variable = variableAt(text, line);
-    return [label, verbatim && `${file} line ${line}`, variable && `variable ${variable}`]
-      .filter(Boolean)
-      .join(", ");
+  return ({ file, line = 1, column, detail }) => {
+    if (file === CONFIGURATION_FILE) return { place: `the ProviderConfig's configuration, line ${line}` };
+    if (file === BACKEND_FILE) return { place: `the ProviderConfig's backendFile, line ${line}` };
+    const source = variableFiles.find(({ name }) => name === file);
+    if (!source) return undefined;
+    const { label, text, verbatim, secret } = source;
+    const variable = variableAt(text, line, column);
+    return {
+      place: [label, verbatim && `${file} line ${line}`, variable && `variable ${variable}`]
+        .filter(Boolean)
+        .join(", "),
+      detail: secret ? withoutQuotedValues(detail, text) : detail,
+    };
   };
 }

@@ -1,23 +1,25 @@
 import { readFileSync } from "node:fs";
+import type { IncomingMessage } from "node:http";
+import { Agent } from "node:https";
 import { createSecureContext } from "node:tls";
-import type { Agent, Dispatcher } from "undici";
+import { send } from "../http.ts";
 import { stampOf } from "./configuration.ts";
 import { DELIMITER, FLUSH, packet, readPackets } from "./packets.ts";
 import type { Remote } from "./remote.ts";
 
 const DISCOVERY = "/info/refs?service=git-upload-pack";
-const SILENCE_MS = 30_000;
+const IDLE_MS = 5000;
 const MOST_AGENTS = 16;
 
-type Response = Dispatcher.ResponseData;
 export type OnRef = (id: string, name: string) => void;
 
-async function* linesOf({ statusCode, headers, body }: Response): AsyncGenerator<string> {
+async function* linesOf(response: IncomingMessage): AsyncGenerator<string> {
+  const { statusCode, headers } = response;
   if (statusCode !== 200 || !String(headers["content-type"]).startsWith("application/x-git-upload-pack-")) {
-    await body.dump();
+    response.destroy();
     throw new Error(`no list of refs, but HTTP status ${statusCode}`);
   }
-  for await (const line of readPackets(body)) {
+  for await (const line of readPackets(response)) {
     if (line.startsWith("ERR ")) throw new Error("the server reported an error");
     yield line;
   }
@@ -33,7 +35,7 @@ function reportRef(line: string, onRef: OnRef): void {
 }
 
 /** Where a redirect leads within the same server. Any other is left to git, with the credentials' fate. */
-function movedTo({ statusCode, headers }: Response, from: string): string | undefined {
+function movedTo({ statusCode = 0, headers }: IncomingMessage, from: string): string | undefined {
   if (statusCode < 300 || statusCode >= 400 || typeof headers.location !== "string") return undefined;
   const { href, origin } = new URL(headers.location, from + DISCOVERY);
   return origin === new URL(from).origin && href.endsWith(DISCOVERY)
@@ -55,8 +57,10 @@ export class HttpRefs {
     signal: AbortSignal,
     onRef: OnRef,
   ): Promise<void> {
-    const { request } = await import("undici");
-    const options = { dispatcher: await this.#agent(http.caFile), signal };
+    const options = {
+      agent: http.caFile && /^https:/i.test(http.url) ? this.#agent(http.caFile) : undefined,
+      signal,
+    };
     const headers: Record<string, string> = {
       "git-protocol": "version=2",
       "user-agent": "git/provider-terraform",
@@ -69,10 +73,10 @@ export class HttpRefs {
     }
 
     const url = http.url.replace(/\/+$/, "");
-    const discovery = await request(url + DISCOVERY, { ...options, headers });
+    const discovery = await send(url + DISCOVERY, { ...options, headers });
     const moved = movedTo(discovery, url);
     const command = [packet("command=ls-refs")];
-    if (moved) await discovery.body.dump();
+    if (moved) discovery.destroy();
     else {
       let isVersion2 = false;
       for await (const line of linesOf(discovery)) {
@@ -84,29 +88,31 @@ export class HttpRefs {
     }
 
     const wanted = prefixes.map((prefix) => packet(`ref-prefix ${prefix}`));
-    const listing = await request(`${moved ?? url}/git-upload-pack`, {
-      ...options,
-      method: "POST",
-      headers: {
-        ...headers,
-        "content-type": "application/x-git-upload-pack-request",
-        accept: "application/x-git-upload-pack-result",
+    const listing = await send(
+      `${moved ?? url}/git-upload-pack`,
+      {
+        ...options,
+        method: "POST",
+        headers: {
+          ...headers,
+          "content-type": "application/x-git-upload-pack-request",
+          accept: "application/x-git-upload-pack-result",
+        },
       },
-      body: [...command, DELIMITER, packet("peel"), ...wanted, FLUSH].join(""),
-    });
+      [...command, DELIMITER, packet("peel"), ...wanted, FLUSH].join(""),
+    );
     for await (const line of linesOf(listing)) reportRef(line, onRef);
   }
 
   /** Connections are shared, which lends nothing: each request carries its own credentials. */
-  async #agent(caFile: string | undefined): Promise<Agent> {
-    const { Agent } = await import("undici");
-    const key = caFile ? stampOf([caFile]) : "";
+  #agent(caFile: string): Agent {
+    const key = stampOf([caFile]);
     let agent = this.#agents.get(key);
     if (!agent) {
       // An agent that is dropped closes its connections when they fall idle.
       if (this.#agents.size >= MOST_AGENTS) this.#agents.clear();
-      const connect = caFile ? { secureContext: createSecureContext({ ca: readFileSync(caFile) }) } : {};
-      agent = new Agent({ connect, headersTimeout: SILENCE_MS, bodyTimeout: SILENCE_MS });
+      const secureContext = createSecureContext({ ca: readFileSync(caFile) });
+      agent = new Agent({ keepAlive: true, timeout: IDLE_MS, secureContext });
       this.#agents.set(key, agent);
     }
     return agent;

@@ -11,7 +11,7 @@ import type { ReferencedValues } from "./references.ts";
 
 export const VARIABLE_LIMITS = { count: 2000, bytes: 16 * 2 ** 20, depth: 100 };
 
-type Assignment = { text: string } | { value: unknown; sensitive: boolean; from: string };
+type Assignment = { text: string; secret: boolean } | { value: unknown; sensitive: boolean; from: string };
 
 export interface VariableFile {
   name: string;
@@ -20,6 +20,7 @@ export interface VariableFile {
   label: string;
   /** Whether its lines are the user's own. */
   verbatim: boolean;
+  secret?: boolean;
 }
 
 export interface Variables {
@@ -79,7 +80,13 @@ async function readFiles(
     checkDepth(depthRange(text).most, label);
     // No HCL file of variables begins with a brace, and v1alpha1 never heeded `format`.
     const json = text.trimStart().startsWith("{");
-    files.push({ name: fileName(session, index, json), text: `${text}\n`, label, verbatim: true });
+    files.push({
+      name: fileName(session, index, json),
+      text: `${text}\n`,
+      label,
+      verbatim: true,
+      secret: kind === "Secret",
+    });
   }
   if (varmap) {
     checkDepth(depthOf(varmap) - 1, "varmap");
@@ -116,7 +123,7 @@ export async function readVariables(
       value || ((await attempt(`variable ${key}`, () => readKeyValue(session, reader, variable))) ?? value);
     if (text === undefined) throw new Error(`variable ${key} has neither a value nor a reference`);
     count(text);
-    assignments.set(key, { text });
+    assignments.set(key, { text, secret: !value && variable.secretKeyRef !== undefined });
   }
   return { assignments, files: await readFiles(session, reader, count) };
 }
@@ -145,12 +152,12 @@ export function variableFiles(
       expressions.push({
         name,
         text: `${key} = (\n${assignment.text}\n)\n`,
-        label: `vars, variable ${key}`,
+        label: "vars",
+        secret: assignment.secret,
         verbatim: false,
       });
     }
   }
-  // One variable to a line, so that an error's line tells which.
   const members = [...values].map(([key, value]) => `${JSON.stringify(key)}: ${canonicalJson(value)}`);
   const literals = {
     name: fileName(session, "vars", true),
