@@ -1,5 +1,5 @@
 import type { Logger } from "pino";
-import { MANAGED_FINALIZER } from "../api/annotations.ts";
+import { MANAGED_FINALIZER, OWN_ANNOTATIONS } from "../api/annotations.ts";
 import type { ResourceType } from "../api/groups.ts";
 import type { Managed } from "../api/workspace.ts";
 import { Deferral } from "../base/deferral.ts";
@@ -31,22 +31,35 @@ export interface PassOptions {
   isOurs(): boolean;
 }
 
+type Part = "annotations" | "status";
+
+/** The parts of an object that only the provider writes. */
+function ownParts({ metadata, status }: Managed): Record<Part, string> {
+  const annotations = OWN_ANNOTATIONS.map((name) => metadata.annotations?.[name] ?? null);
+  return { annotations: canonicalJson(annotations), status: canonicalJson(status ?? {}) };
+}
+
 /** A pass on an object in a cluster. It writes only fields that are the provider's, and only changes. */
 export class KubePass<R extends Managed> implements Pass<R> {
   allowed: Permissions = { create: false, update: false, delete: false };
   readonly log: Logger;
   readonly signal: AbortSignal;
   #savedStatus: string;
+  /** As the server had them when this pass last read or wrote each. */
+  readonly #known: Record<Part, string>;
+  readonly #versions: Record<Part, string>;
   #saving: Promise<unknown> = Promise.resolve();
 
   constructor(
     readonly resource: R,
     private readonly options: PassOptions,
   ) {
-    const { name, namespace, uid } = resource.metadata;
+    const { name, namespace, uid, resourceVersion } = resource.metadata;
     this.log = options.log.child({ name, namespace, uid });
     this.signal = options.signal;
-    this.#savedStatus = canonicalJson(resource.status ?? {});
+    this.#known = ownParts(resource);
+    this.#savedStatus = this.#known.status;
+    this.#versions = { annotations: resourceVersion, status: resourceVersion };
   }
 
   event(type: EventType, reason: string, message: string): void {
@@ -66,7 +79,11 @@ export class KubePass<R extends Managed> implements Pass<R> {
     const annotations = (metadata.annotations ??= {});
     if (Object.entries(changes).every(([name, value]) => (annotations[name] ?? null) === value)) return;
     await attempt("cannot save annotations", () =>
-      this.#patch({ metadata: { uid: metadata.uid, annotations: changes } }),
+      this.#inTurn(() =>
+        this.#patch("annotations", (resourceVersion) => ({
+          metadata: { resourceVersion, annotations: changes },
+        })),
+      ),
     );
     for (const [name, value] of Object.entries(changes)) {
       if (value === null) delete annotations[name];
@@ -82,11 +99,12 @@ export class KubePass<R extends Managed> implements Pass<R> {
       return this.annotate(annotations);
     const finalizers = [...(metadata.finalizers ?? []), MANAGED_FINALIZER];
     const patch = { metadata: { resourceVersion: metadata.resourceVersion, finalizers, annotations } };
-    await client.patch(type, metadata, patch).catch((cause: unknown) => {
+    const saved = await client.patch<R>(type, metadata, patch).catch((cause: unknown) => {
       throw hasStatus(cause, 404, 409)
         ? new Deferral("it has changed", 0)
         : new Error("cannot add finalizer", { cause });
     });
+    this.#note(saved, "annotations");
     Object.assign(metadata, { finalizers, annotations: { ...metadata.annotations, ...annotations } });
   }
 
@@ -98,29 +116,53 @@ export class KubePass<R extends Managed> implements Pass<R> {
   }
 
   saveStatus(): Promise<void> {
-    const saving = this.#saving.then(async () => {
-      const { metadata, status = {} } = this.resource;
+    return this.#inTurn(async () => {
+      const { status = {} } = this.resource;
       const text = canonicalJson(status);
       if (text === this.#savedStatus) return;
       // A merge patch would keep removed outputs, and drop nulls inside values.
-      const operations = [
-        { op: "test", path: "/metadata/uid", value: metadata.uid },
+      await this.#patch("status", (resourceVersion) => [
+        { op: "replace", path: "/metadata/resourceVersion", value: resourceVersion },
         { op: "add", path: "/status", value: status },
-      ];
-      await this.#patch(operations, "status");
+      ]);
       this.#savedStatus = text;
     });
+  }
+
+  #inTurn(write: () => Promise<void>): Promise<void> {
+    const saving = this.#saving.then(write);
     this.#saving = saving.catch(() => {});
     return saving;
   }
 
-  async #patch(patch: object, subresource?: "status"): Promise<void> {
+  /**
+   * A pass may have been frozen or cut off while another replica did the work, and what it then has to say is
+   * out of date. So it writes a part only over what it knows of that part.
+   */
+  async #patch(part: Part, patchAt: (resourceVersion: string) => object): Promise<void> {
     const { client, type } = this.options;
     const { metadata } = this.resource;
-    await client.patch(type, metadata, patch, subresource).catch(async (error: unknown) => {
-      const gone =
-        hasStatus(error, 404, 409, 422) && (await client.get(type, metadata))?.metadata.uid !== metadata.uid;
-      throw gone ? new ResourceGone("the object is gone") : error;
-    });
+    for (;;) {
+      const version = this.#versions[part];
+      try {
+        const subresource = part === "status" ? part : undefined;
+        return this.#note(await client.patch<R>(type, metadata, patchAt(version), subresource), part);
+      } catch (error) {
+        if (!hasStatus(error, 404, 409, 422)) throw error;
+        const current = await client.get<R>(type, metadata);
+        if (current?.metadata.uid !== metadata.uid) throw new ResourceGone("the object is gone");
+        if (current.metadata.resourceVersion === version) throw error;
+        this.#note(current);
+        if (this.#versions[part] === version) throw new Deferral(`somebody else has written its ${part}`, 0);
+      }
+    }
+  }
+
+  /** A part may be written over this version of the object if it is there as we know it. */
+  #note(object: R, written?: Part): void {
+    const parts = ownParts(object);
+    if (written) this.#known[written] = parts[written];
+    for (const part of ["annotations", "status"] as const)
+      if (parts[part] === this.#known[part]) this.#versions[part] = object.metadata.resourceVersion;
   }
 }

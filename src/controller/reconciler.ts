@@ -72,6 +72,7 @@ export class Reconciler<R extends Managed> {
       return await this.#run(new KubePass(resource, options), stopping);
     } catch (error) {
       if (findCause(error, ResourceGone)) return { next: "stop" };
+      if (error instanceof Deferral) return { next: "wait", afterMs: error.retryInMs };
       throw error;
     } finally {
       clearTimeout(timer);
