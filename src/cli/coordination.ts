@@ -8,6 +8,18 @@ import type { Settings } from "./settings.ts";
 /** The Go providers' own, unless LEASE_DURATION is set. */
 const LEADER_LEASE_MS = 60_000;
 
+function leaderLeaseMs({ leaseMs }: Settings): number {
+  return process.env.LEASE_DURATION ? leaseMs : LEADER_LEASE_MS;
+}
+
+/** The Go provider heeds no run Lease, so the run of a frozen or dead leader must end within its leader Lease. */
+export function runLeaseMs(settings: Settings): number {
+  return Math.min(
+    settings.runLeaseMs,
+    settings.leaderElection ? (leaderLeaseMs(settings) * 5) / 6 : Infinity,
+  );
+}
+
 /** How this process shares the work with others. */
 export interface Coordination {
   /** Returns once it is known what of the group is ours. */
@@ -40,7 +52,7 @@ function electLeaders(
   settings: Settings,
   holder: string,
 ): Coordination {
-  const durationMs = process.env.LEASE_DURATION ? settings.leaseMs : LEADER_LEASE_MS;
+  const durationMs = leaderLeaseMs(settings);
   const leaders = new Map<string, { leader: Leader; joined: Promise<void> }>();
   const campaign = (name: string): { leader: Leader; joined: Promise<void> } => {
     const terms = { name: { namespace: settings.namespace, name }, holder, durationMs };

@@ -1,12 +1,13 @@
 import { resolve } from "node:path";
 import { API_GROUPS, type ApiGroup, groupOf, kindsOf, resourceType } from "../api/groups.ts";
-import type { KubeObject } from "../api/object.ts";
+import { keyOf, type KubeObject } from "../api/object.ts";
 import { LONGEST_TIMER_MS } from "../base/duration.ts";
 import { explain } from "../base/errors.ts";
 import { pause } from "../base/waiting.ts";
 import { createPublisher, ensureDefaultStoreConfig } from "../connection/index.ts";
 import { createChangeLog } from "../controller/change-log.ts";
 import type { Manager } from "../controller/configs.ts";
+import type { Ownership } from "../controller/ownership.ts";
 import { Slots } from "../controller/slots.ts";
 import { Discovery } from "../kube/discovery.ts";
 import { EventRecorder } from "../kube/events.ts";
@@ -23,7 +24,7 @@ import { Janitor } from "../workspace/janitor.ts";
 import { kubeSurroundings } from "../workspace/kube-surroundings.ts";
 import type { Peer } from "../workspace/peers.ts";
 import { createTools } from "../workspace/tools.ts";
-import { coordinate, type Coordination } from "./coordination.ts";
+import { coordinate, type Coordination, runLeaseMs } from "./coordination.ts";
 import { newIdentity, VERSION } from "./identity.ts";
 import type { ProviderMetrics } from "./provider-metrics.ts";
 import { engineOptions, type Settings } from "./settings.ts";
@@ -40,6 +41,7 @@ export function engineGrace({ gracePeriodMs }: Settings): number {
 export class Provider {
   readonly #running: GroupControllers[] = [];
   readonly #peers = new Map<ApiGroup, ReadonlyMap<string, Peer>>();
+  readonly #ownerships = new Map<string, Ownership>();
   readonly #discovery: Discovery;
   readonly #coordination: Coordination;
   readonly #shared: Omit<GroupOptions, "ownership">;
@@ -52,7 +54,7 @@ export class Provider {
     const { client, log, signal } = manager;
     const { namespace, allowLocalSources, sharesOwnCredentials } = settings;
     const identity = newIdentity();
-    const leases = new KubeRunLeases({ client, namespace, identity, durationMs: settings.runLeaseMs });
+    const leases = new KubeRunLeases({ client, namespace, identity, durationMs: runLeaseMs(settings) });
     const stores = settings.storesEnabled
       ? { tlsDirectory: settings.storeTlsDirectory || undefined }
       : undefined;
@@ -114,6 +116,7 @@ export class Provider {
     const controllers = new GroupControllers(group, { ...this.#shared, ownership });
     this.#peers.set(group, controllers.peers);
     this.#running.push(controllers);
+    this.#ownerships.set(group.name, ownership);
     if (this.settings.storesEnabled && kindsOf(group).includes("StoreConfig"))
       void this.#makeDefaultStore(group);
     await controllers.start();
@@ -146,6 +149,7 @@ export class Provider {
     const janitor = new Janitor({
       ...{ host: this.#shared.host, log, signal },
       liveUids: () => this.#liveUids(),
+      isAnothers: (key) => this.#ownerships.get(key.group)?.owns(keyOf(key)) === false,
       warn: (workspace, reason, message) =>
         new EventRecorder(client, workspaceControllerName(groupOf(workspace)), log).record(
           workspace,
@@ -155,7 +159,10 @@ export class Provider {
         ),
     });
     const complain = (error: unknown): void => log.warn(`cannot collect garbage: ${explain(error)}`);
+    for (const ownership of new Set(this.#ownerships.values()))
+      ownership.onChange(() => void janitor.noteHandovers().catch(complain));
     await janitor.recoverRuns().catch(complain);
+    await janitor.noteHandovers().catch(complain);
     while (gcIntervalMs > 0) {
       await pause(Math.min(gcIntervalMs, LONGEST_TIMER_MS), signal);
       if (signal.aborted) return;

@@ -49,6 +49,8 @@ export interface MirrorOptions {
   /** The Workspace's directory. */
   root: string;
   onDiverged(divergence: Divergence): void;
+  /** Whether the Workspace with this UID no longer exists. */
+  isGone?(key: StateKey, uid: string): Promise<boolean>;
 }
 
 /** The state file is damaged, and nothing is stored to replace it. */
@@ -124,6 +126,11 @@ export class Mirror {
     if (disk?.state && disk.sha256 === head?.sha256) {
       this.state = disk.state;
       await ((await store.looksWhole(head)) ? this.#rebase(head) : this.#push(disk));
+    } else if (disk?.state && !head && (await this.#wentWithItsOwner())) {
+      const kept = await keepAside(store, this.key, "diverged", disk.content);
+      this.options.onDiverged({ kept, resources: disk.state.resources });
+      await this.dropDiskCopy();
+      this.state = undefined;
     } else if (disk?.state && (!head || this.#follows(disk.state, head))) {
       await this.#push(disk);
     } else if (head) {
@@ -174,6 +181,13 @@ export class Mirror {
     const head = await this.options.store.head<StateMeta>(stateName(this.key));
     if (head && !this.#isOurs(head)) throw new RecordMoved("the stored state has moved on");
     this.head = head;
+  }
+
+  /** Another replica may have destroyed it. Stored again, it would be adopted as if its resources existed. */
+  async #wentWithItsOwner(): Promise<boolean> {
+    const { base, ownerUid } = this.origin;
+    if (!base || !ownerUid || !isInside(this.options.root, this.file)) return false;
+    return (await this.options.isGone?.(this.key, ownerUid)) ?? false;
   }
 
   #isOurs(head: StateHead): boolean {

@@ -1,6 +1,6 @@
 import { readdir, readFile } from "node:fs/promises";
 import { join } from "node:path";
-import { ifPresent } from "../base/files.ts";
+import { ifPresent, remove, statIfPresent, writeAtomically } from "../base/files.ts";
 import { PRIVATE_DIRECTORY } from "../source/file-kinds.ts";
 import { holdsResources, summarize } from "../terraform/state-file.ts";
 import { Mirror, type MirrorOptions } from "./mirror.ts";
@@ -15,12 +15,27 @@ async function* stateFilesIn(directory: string): AsyncGenerator<string> {
   }
 }
 
+function handoverMark(root: string): string {
+  return join(root, PRIVATE_DIRECTORY, "handed-over");
+}
+
+/**
+ * Another replica may destroy a Workspace and remove its stored state. Without this mark, the stale copy
+ * here would then look like the only one, and stay for ever.
+ */
+export async function setHandedOver(root: string, handedOver: boolean): Promise<void> {
+  const path = handoverMark(root);
+  if (handedOver === Boolean(await statIfPresent(path))) return;
+  await (handedOver ? writeAtomically(path, "") : remove(path));
+}
+
 /** The state files in a Workspace's directory that hold resources, or may, and that the store lacks. */
 export async function stateFilesOnlyIn(options: MirrorOptions): Promise<string[]> {
   const mirror = await Mirror.onDisk(options);
   const candidates = new Set(mirror ? [mirror.file] : []);
   for await (const path of stateFilesIn(options.root)) candidates.add(path);
-  if (await mirror?.isStored()) candidates.delete(mirror!.file);
+  const superseded = mirror && (await statIfPresent(handoverMark(options.root))) && !(await mirror.isAhead());
+  if (superseded || (await mirror?.isStored())) candidates.delete(mirror!.file);
 
   const only: string[] = [];
   for (const path of candidates) {

@@ -5,13 +5,14 @@ import { groupNamed } from "../api/groups.ts";
 import type { Workspace } from "../api/workspace.ts";
 import { explain } from "../base/errors.ts";
 import { ifPresent, remove } from "../base/files.ts";
-import type { Divergence, MirrorOptions } from "../state/mirror.ts";
-import { stateFilesOnlyIn } from "../state/only-copies.ts";
+import { type Divergence, Mirror, type MirrorOptions } from "../state/mirror.ts";
+import { setHandedOver, stateFilesOnlyIn } from "../state/only-copies.ts";
 import { recover } from "../state/recovery.ts";
 import { readRunRecord } from "../state/run-record.ts";
+import type { StateKey } from "../state/stored-state.ts";
 import type { Host } from "./host.ts";
 import { OWN_RECORDS } from "./release.ts";
-import { describeDivergence } from "./session.ts";
+import { describeDivergence, mirrorOptionsOf } from "./session.ts";
 
 const UID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/;
 
@@ -21,6 +22,8 @@ export interface JanitorOptions {
   signal: AbortSignal;
   /** Of every group, served here or not. Throws unless the listing is complete. */
   liveUids(): Promise<Set<string>>;
+  /** Whether its Workspace falls to another replica now. */
+  isAnothers(key: StateKey): boolean;
   warn(workspace: Workspace, reason: string, message: string): void;
 }
 
@@ -39,10 +42,21 @@ export class Janitor {
     await Promise.all(recoveries);
   }
 
+  /** Marks the directories whose Workspace falls to another replica now. */
+  async noteHandovers(): Promise<void> {
+    const { host, isAnothers } = this.options;
+    for (const uid of await this.#directories()) {
+      const root = join(host.root, uid);
+      const mirror = await Mirror.onDisk(mirrorOptionsOf(host, root, () => {}));
+      if (mirror && isAnothers(mirror.key)) await setHandedOver(root, true);
+    }
+  }
+
   /** `unusedForMs` is how long mirrors and plugins stay after their last use. */
   async collect(unusedForMs: number): Promise<void> {
     const { host, liveUids } = this.options;
     await this.recoverRuns();
+    await this.noteHandovers();
     // Candidates are read before the listing, so a Workspace made meanwhile is among neither.
     const directories = await this.#directories();
     const records = (await Promise.all(OWN_RECORDS.map((kind) => host.store.names(kind)))).flat();
@@ -78,7 +92,7 @@ export class Janitor {
     const root = join(host.root, uid);
     const divergences: Divergence[] = [];
     try {
-      await work({ store: host.store, root, onDiverged: (divergence) => divergences.push(divergence) });
+      await work(mirrorOptionsOf(host, root, (divergence) => divergences.push(divergence)));
       for (const divergence of divergences) await this.#report(divergence);
     } catch (error) {
       log.warn({ directory: root }, `cannot tidy up: ${explain(error)}`);

@@ -4,6 +4,7 @@ import { findCause } from "../../base/errors.ts";
 import { statIfPresent } from "../../base/files.ts";
 import { erroredName, retireErrored, storeErrored } from "../../state/errored.ts";
 import { DamagedStateFile, Mirror } from "../../state/mirror.ts";
+import { setHandedOver } from "../../state/only-copies.ts";
 import { DamagedRecord } from "../../state/records.ts";
 import { recover } from "../../state/recovery.ts";
 import { deferIfHeld, type LeaseState } from "../../state/run-lease.ts";
@@ -32,6 +33,7 @@ export class Storage {
     );
     this.lease = await host.leases.inspect(workspaceId(key));
     deferIfHeld(this.lease, host.leases.identity);
+    await setHandedOver(mirrorOptions.root, false);
   }
 
   /** Makes the disk hold the state where the backend will look for it; for a remote one, nowhere. */
