@@ -1,0 +1,49 @@
+/** What finished this long before a kill must survive it. */
+export const WINDOW_MS = 1000;
+
+/** The runs that went on after another had begun on the same Workspace. */
+function findRaces(entries) {
+  const runsOf = new Map();
+  const races = new Map();
+  for (const entry of entries) {
+    const runs = runsOf.get(entry.owner) ?? [];
+    runsOf.set(entry.owner, runs);
+    if (!runs.includes(entry.run)) runs.push(entry.run);
+    else if (runs.at(-1) !== entry.run) races.set(entry.run, entry);
+  }
+  return [...races.values()];
+}
+
+/**
+ * Judges the cloud's log once every Workspace has been deleted, by that log and the kills alone. A step that
+ * the state forgot is in flight only if a kill hit its very run, and it had not finished a second before.
+ * `unfinished` names the owners that are stuck, whose resources may rightly still exist.
+ */
+export function audit(entries, kills, unfinished = []) {
+  const steps = entries.filter(({ action }) => action !== "begin");
+  const agesOf = (step) => kills.filter(({ runs }) => runs.includes(step.run)).map(({ at }) => at - step.at);
+  const found = { leaked: [], duplicated: [], destroyedTwice: [], inFlight: [] };
+
+  for (const [index, step] of steps.entries()) {
+    const later = steps
+      .slice(index + 1)
+      .filter(({ owner, name }) => owner === step.owner && name === step.name);
+    const destroyedLater = later.some(({ action, id }) => action === "destroy" && id === step.id);
+    let fault;
+    if (step.action === "destroy") fault = destroyedLater && "destroyedTwice";
+    else if (destroyedLater) continue;
+    else if (later.some(({ action }) => action === "create")) fault = "duplicated";
+    else fault = !unfinished.includes(step.owner) && "leaked";
+    if (!fault) continue;
+    const ageMs = Math.min(...agesOf(step));
+    found[ageMs < WINDOW_MS ? "inFlight" : fault].push({ ...step, ageMs });
+  }
+
+  return {
+    ...found,
+    raced: findRaces(entries),
+    created: steps.filter(({ action }) => action === "create").length,
+    /** The steps that put the promise to the test: their run was still going on at the kill. */
+    atStake: steps.filter((step) => agesOf(step).some((age) => age >= WINDOW_MS)).length,
+  };
+}

@@ -1,0 +1,113 @@
+import { setTimeout as delay } from "node:timers/promises";
+import { conditionOf } from "../support/workspace-handle.ts";
+import { Cloud, RESOURCES } from "./cloud.ts";
+import { FAULTS, Pod } from "./pod.ts";
+import { seeded } from "./random.ts";
+
+/** A kill waits for up to so many resources to be made or destroyed, so that work goes on under any load. */
+const MOST_STEPS = 10;
+const LONGEST_DELAY_MS = 1000;
+
+class Stuck extends Error {}
+
+/** The replicas of one API group, Workspaces that live and die under them, and the kills that hit them. */
+export class Lane {
+  kills = [];
+  stuck = [];
+  /** Named by a Ready Workspace, although they do not exist. */
+  missing = [];
+  lives = 0;
+  #phases = new Map();
+  #killing = true;
+
+  constructor(world, group, options) {
+    Object.assign(this, { world, group, options });
+    this.cloud = new Cloud(world.directory("cloud"));
+    const env = {
+      LEASE_DURATION: `${options.leaseSeconds}s`,
+      RUN_LEASE_DURATION: `${options.leaseSeconds}s`,
+      METRICS_BIND_ADDRESS: "0",
+      HEALTH_PROBE_BIND_ADDRESS: "0",
+    };
+    const provider = { args: [`--groups=${group}`, "--debug"], env, engines: { terraform: options.engine } };
+    this.pods = Array.from({ length: options.replicas }, () => new Pod(world, provider));
+  }
+
+  /** Returns when the kills are done, and each Workspace has then gone through to its deletion. */
+  async run(kills) {
+    await Promise.all(this.pods.map((pod) => pod.start()));
+    const users = Array.from({ length: this.options.replicas + 1 }, (_, index) => this.#use(`w${index}`));
+    await Promise.all([this.#kill(kills).finally(() => (this.#killing = false)), ...users]);
+  }
+
+  async #kill(count) {
+    const random = seeded(this.options.seed, this.group);
+    while (this.kills.length < count) {
+      const fault = random.pick(FAULTS);
+      // One in five waits for none, and so meets start-up, recovery, init and plan.
+      const steps = random.next() < 0.2 ? 0 : Math.ceil(random.next() * MOST_STEPS);
+      const [delayMs, place] = [random.next() * LONGEST_DELAY_MS, random.next()];
+      const finished = () => this.cloud.entries.filter(({ action }) => action !== "begin").length;
+      const due = finished() + steps;
+      await this.#await(() => finished() >= due, 100);
+      await delay(delayMs);
+      const busy = () => this.pods.filter((pod) => pod.runsEngine);
+      const pods = fault.victim === "provider" ? busy() : await this.#await(() => busy()[0] && busy(), 100);
+      const candidates = pods?.length ? pods : this.pods;
+      const phases = new Map(this.#phases);
+      const { at, runs } = await candidates[Math.floor(place * candidates.length)].suffer(fault);
+      const hit = runs.map(({ key }) => phases.get(key.name));
+      this.kills.push({ ...fault, at, runs: runs.map(({ marker }) => marker), phases: hit });
+      this.options.onKill?.();
+    }
+  }
+
+  /** A name is used again, so whatever one life leaves behind meets the next. */
+  async #use(name) {
+    do {
+      const owner = `${this.group}/${name}/${this.lives++}`;
+      const options = { group: this.group };
+      const workspace = await this.world.workspace(name, this.cloud.module(owner, 1), options);
+      try {
+        await this.#converge(workspace, "create");
+        await workspace.set({ module: this.cloud.module(owner, 2) });
+        await this.#converge(workspace, "update");
+        await workspace.requestDeletion();
+        await this.#phase(workspace, "delete", (object) => !object);
+      } catch (error) {
+        if (!(error instanceof Stuck)) throw error;
+        this.stuck.push({ owner, phase: this.#phases.get(name), status: (await workspace.get())?.status });
+        name += "x";
+      }
+    } while (this.#killing);
+  }
+
+  async #converge(workspace, phase) {
+    const holds = (object, type) => {
+      const { status, observedGeneration } = conditionOf(object, type) ?? {};
+      return status === "True" && observedGeneration === object.metadata.generation;
+    };
+    await this.#phase(workspace, phase, (object) => holds(object, "Ready") && holds(object, "Synced"));
+    const { outputs } = (await workspace.get()).status.atProvider;
+    for (const name of RESOURCES) {
+      if (!this.cloud.exists(outputs?.[name])) this.missing.push({ workspace: workspace.name, phase, name });
+    }
+  }
+
+  async #phase(workspace, phase, isDone) {
+    this.#phases.set(workspace.name, phase);
+    if (!(await this.#await(async () => isDone(await workspace.get()), 250))) throw new Stuck();
+  }
+
+  /** What `check` gives once that is truthy, or undefined when patience is over. */
+  async #await(check, everyMs) {
+    for (
+      const end = Date.now() + this.options.patienceSeconds * 1000;
+      Date.now() < end;
+      await delay(everyMs)
+    ) {
+      const result = await check();
+      if (result) return result;
+    }
+  }
+}

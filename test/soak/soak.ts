@@ -1,0 +1,56 @@
+import { API_GROUPS } from "../../src/api/groups.ts";
+import { LEASE_LABEL } from "../../src/kube/lease.ts";
+import { LEASES } from "../../src/kube/types.ts";
+import { audit } from "./audit.ts";
+import { Lane } from "./lane.ts";
+
+export const DEFAULTS = {
+  kills: 200,
+  seed: 1,
+  replicas: 1,
+  leaseSeconds: 4,
+  patienceSeconds: 180,
+  engine: "terraform",
+};
+
+/** Any of these fails the soak. */
+export const FAILURES = {
+  leaked: "resources leaked",
+  duplicated: "resources duplicated",
+  stuck: "Workspaces stuck",
+  destroyedTwice: "resources destroyed twice",
+  missing: "resources missing under a Ready Workspace",
+  raced: "runs that overlapped another",
+  leftovers: "Secrets and run Leases left behind",
+};
+
+/** Each group has providers of its own, so that one works while another waits for a Lease. */
+const GROUPS = API_GROUPS.filter(({ engine }) => engine === "Terraform").map(({ name }) => name);
+
+export async function soak(world, given) {
+  const options = { ...DEFAULTS, ...given };
+  const lanes = GROUPS.map((group) => new Lane(world, group, options));
+  await Promise.all(lanes.map((lane, index) => lane.run(Math.floor((options.kills + index) / lanes.length))));
+
+  const [kills, stuck, missing] = ["kills", "stuck", "missing"].map((list) =>
+    lanes.flatMap((lane) => lane[list]),
+  );
+  const entries = lanes.flatMap(({ cloud }) => cloud.entries);
+  const leases = await world.client.list(LEASES, { labelSelector: `${LEASE_LABEL}=run` });
+  return {
+    ...audit(
+      entries,
+      kills,
+      stuck.map(({ owner }) => owner),
+    ),
+    ...{ kills, stuck, missing, entries },
+    leftovers: [...(await world.records()), ...leases].map(({ metadata }) => metadata.name),
+    lives: lanes.reduce((sum, { lives }) => sum + lives, 0),
+  };
+}
+
+export function failuresOf(result) {
+  return Object.fromEntries(
+    Object.keys(FAILURES).flatMap((kind) => (result[kind].length ? [[kind, result[kind]]] : [])),
+  );
+}
