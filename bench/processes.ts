@@ -1,0 +1,40 @@
+import { readdirSync, readFileSync } from "node:fs";
+import { orUndefined } from "../src/base/process.ts";
+
+/** Linux counts CPU time in hundredths of a second, whatever its own tick. */
+const MS_PER_TICK = 10;
+
+function read(pid, file) {
+  return orUndefined(() => readFileSync(`/proc/${pid}/${file}`, "utf8")) ?? "";
+}
+
+/** In milliseconds. `children` has all descendants that have ended and were waited for. */
+export function cpuOf(pid) {
+  const line = read(pid, "stat");
+  const fields = line.slice(line.lastIndexOf(")") + 2).split(" ");
+  const sum = (index) => (Number(fields[index]) + Number(fields[index + 1])) * MS_PER_TICK;
+  return { own: sum(11), children: sum(13) };
+}
+
+/** Resident memory in MiB. The kernel keeps the peak, so no sampling can miss it. */
+export function memoryOf(pid) {
+  const status = read(pid, "status");
+  const field = (name) => Number(new RegExp(`^${name}:\\s+(\\d+)`, "m").exec(status)?.[1]) / 1024;
+  return { now: field("VmRSS"), peak: field("VmHWM") };
+}
+
+export function findWatchdog(parent) {
+  const isChild = (pid) => read(pid, "status").includes(`\nPPid:\t${parent}\n`);
+  return readdirSync("/proc").find(
+    (pid) => /^\d+$/.test(pid) && read(pid, "cmdline").includes("watchdog.js") && isChild(pid),
+  );
+}
+
+/** Calls `work` with each index below `count`, `width` at a time. */
+export async function inParallel(count, width, work) {
+  let next = 0;
+  const worker = async () => {
+    while (next < count) await work(next++);
+  };
+  await Promise.all(Array.from({ length: width }, worker));
+}

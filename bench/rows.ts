@@ -1,0 +1,72 @@
+/** The figures, by the words that stand for them in the tables. */
+export const Row = {
+  ready: "Time until all are Ready, s",
+  createCpu: "CPU of a create, with children, ms",
+  createOwnCpu: "CPU of a create, provider alone, ms",
+  driftCpu: "CPU of a drift check, with children, ms",
+  driftOwnCpu: "CPU of a drift check, provider alone, ms",
+  peak: "Provider's peak memory, MiB",
+  watchdog: "Watchdog's peak memory, MiB",
+
+  timeGrowth: "Time per Workspace, ratio",
+  createGrowth: "CPU of a create, ratio",
+  driftGrowth: "CPU of a drift check, ratio",
+  peakEach: "Peak memory per added Workspace, KiB",
+
+  loaded: "Start to the bundle loaded (/healthz), ms",
+  started: "Start to /readyz, ms",
+  startRatio: "/readyz against loading, ratio",
+
+  createProcesses: "Terraform processes for a create",
+  createRequests: "API requests for a create",
+  createWrites: "API writes for a create",
+  pollProcesses: "Terraform processes for a poll",
+  pollInits: "Inits for a poll",
+  pollRequests: "API requests for a poll",
+  pollWrites: "API writes for a poll",
+  objectBytes: "Stored bytes per Workspace: itself and its usage",
+  secretBytes: "Stored bytes per Workspace: Secrets",
+  eventBytes: "Stored bytes per Workspace: events of its create",
+
+  downloads: "Downloads for all",
+  pollDownloads: "Downloads for a poll",
+  movedDownloads: "Downloads after the ref has moved",
+  pollGitRequests: "Git requests for a poll",
+  pollGitProcesses: "Git processes for a poll",
+
+  peakAlone: "Peak memory without them, MiB",
+  peakAmong: "Peak memory with them, MiB",
+  unrelatedRatio: "With against without, ratio",
+  pollsRatio: "Quarter 4 against quarter 2, ratio",
+  peakAfterPolls: "Peak memory after all polls, MiB",
+
+  memoryEmpty: "Memory with no Workspace, MiB",
+  memoryPopulated: "Memory with all, MiB",
+  memoryEach: "Memory per Workspace, KiB",
+  pausedCpu: "CPU per Workspace to see it and note the pause, ms",
+};
+
+/** The most that each may be. "No growth" is taken as a tenth, and "about" as a half more. */
+export const LIMITS = {
+  [Row.timeGrowth]: 1.2,
+  [Row.createGrowth]: 1.2,
+  [Row.driftGrowth]: 1.2,
+  [Row.startRatio]: 1.5,
+  [Row.createProcesses]: 3,
+  [Row.pollProcesses]: 1,
+  [Row.pollInits]: 0,
+  [Row.pollWrites]: 0,
+  [Row.downloads]: 1,
+  [Row.pollDownloads]: 0,
+  [Row.movedDownloads]: 1,
+  [Row.pollGitRequests]: 2,
+  [Row.pollGitProcesses]: 0,
+  [Row.unrelatedRatio]: 1.1,
+  [Row.pollsRatio]: 1.1,
+};
+
+/** The most that each may be, as a multiple of bare Terraform's. */
+export const LIMITS_AGAINST_BARE = { [Row.ready]: 1.25, [Row.driftCpu]: 1.25 };
+
+/** By the number of Workspaces. */
+export const PEAK_LIMITS = { 30: 110, 1000: 200 };

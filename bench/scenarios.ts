@@ -1,0 +1,73 @@
+import { OURS } from "./contender.ts";
+import { countGit, countWork } from "./counts.ts";
+import { measureLongRun, measurePopulation, measureUnrelated } from "./memory.ts";
+import { PEAK_LIMITS, Row } from "./rows.ts";
+import { BARE, measureSpeed, measureStart } from "./speed.ts";
+import { Table } from "./table.ts";
+
+/** Rough, for two idle cores. */
+const CLUSTER_SECONDS = 10;
+const PROCESS_SECONDS = { local: 0.1, kubernetes: 0.2, plugin: 0.15 };
+
+function speed(workload, title) {
+  return (options, providers) =>
+    options.sizes.map((size) => ({
+      table: new Table(`${title}, ${size} Workspaces`, size in PEAK_LIMITS ? { [Row.peak]: PEAK_LIMITS[size] } : {}),
+      size,
+      entrants: [BARE, ...providers],
+      measure: (entrant) => measureSpeed(entrant, options, workload, size),
+      seconds: CLUSTER_SECONDS + (3.6 * size + Math.max(size, options.driftChecks)) * PROCESS_SECONDS[workload],
+    }));
+}
+
+function single(title, measure, seconds, entrants) {
+  return (options, providers) => [
+    {
+      table: new Table(title(options)),
+      entrants: entrants ?? providers,
+      measure: (entrant) => measure(entrant, options),
+      seconds: CLUSTER_SECONDS + seconds(options),
+    },
+  ];
+}
+
+/** Each gives its measurements: a table, who takes part, how one is measured, and about how long that takes. */
+export const SCENARIOS = {
+  local: speed("local", "Local backend"),
+  kubernetes: speed("kubernetes", "Kubernetes backend"),
+  plugin: speed("plugin", "A plugin, on the local backend"),
+  counts: single(() => "Counts on the local backend", countWork, () => 25),
+  git: single(() => "8 Workspaces of one repository, over HTTP", countGit, () => 35),
+  start: single(() => "Start", (_, options) => measureStart(options), () => 0, [OURS]),
+  unrelated: single(
+    ({ sizes, unrelated }) => `${sizes[0]} Workspaces among ${unrelated} unrelated Secrets and ConfigMaps`,
+    measureUnrelated,
+    ({ sizes, unrelated }) => CLUSTER_SECONDS + sizes[0] * 6 * PROCESS_SECONDS.local + unrelated / 250,
+  ),
+  polls: single(
+    ({ sizes, polls }) => `${polls} polls of ${sizes[0]} Workspaces`,
+    measureLongRun,
+    ({ sizes, polls }) => Math.max((polls + 4 * sizes[0]) * PROCESS_SECONDS.local, polls / sizes[0]),
+  ),
+  population: single(
+    ({ population }) => `${population} paused Workspaces`,
+    measurePopulation,
+    ({ population }) => population / 40,
+  ),
+};
+
+/** Compares the medians of a scenario's largest size with those of its smallest. */
+export function growthTable(small, large) {
+  const table = new Table(`${large.table.title}, against ${small.size}`);
+  for (const { name } of large.entrants) {
+    const of = (row) => [small, large].map((measurement) => measurement.table.median(name, row));
+    const ratio = (row) => of(row)[1] / of(row)[0];
+    table.add(name, {
+      [Row.timeGrowth]: (ratio(Row.ready) * small.size) / large.size,
+      [Row.createGrowth]: ratio(Row.createCpu),
+      [Row.driftGrowth]: ratio(Row.driftCpu),
+      [Row.peakEach]: ((of(Row.peak)[1] - of(Row.peak)[0]) * 1024) / (large.size - small.size),
+    });
+  }
+  return table;
+}
