@@ -30,6 +30,7 @@ async function writeDurably(path: string, content: string | Buffer): Promise<voi
  * the head is written, so a crash at any point leaves one copy readable. It is for one process at a time.
  */
 export class FileStore implements RecordStore {
+  readonly hasPlainFiles = true;
   readonly #turns = new KeyedMutex();
 
   constructor(private readonly directory: string) {}

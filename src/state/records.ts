@@ -37,6 +37,8 @@ export interface RecordStore {
   names(kind: RecordKind): Promise<RecordName[]>;
   /** Where people find it. */
   describe(name: RecordName): string;
+  /** What `describe` names is a file that holds the content as it is, so no command has to export it. */
+  readonly hasPlainFiles?: boolean;
 }
 
 export class DamagedRecord extends Error {

@@ -28,9 +28,12 @@ export function describeDivergence(
   redact = (text: string): string => text,
 ): string {
   const only = resources.length > 0 ? redact(listSome(resources, 20)) : "no resource";
+  const advice = store.hasPlainFiles
+    ? ""
+    : `; export it with: provider-terraform state pull --copy ${kept.id}`;
   return (
-    `The disk's copy of the state had diverged from the stored one, which wins. It is kept in ${store.describe(kept)}; ` +
-    `export it with: provider-terraform state pull --copy ${kept.id}. Only that copy knows: ${only}`
+    `The disk's copy of the state had diverged from the stored one, which wins. It is kept in ${store.describe(kept)}` +
+    `${advice}. Only that copy knows: ${only}`
   );
 }
 

@@ -8,7 +8,7 @@ import { readRunRecord } from "../../state/run-record.ts";
 import { workspaceId } from "../../state/stored-state.ts";
 import { killRun } from "../../terraform/processes.ts";
 import { endAbandonedReaders } from "../../terraform/run.ts";
-import { describeDivergence } from "../../workspace/session.ts";
+import { describeDivergence, mirrorOptionsOf } from "../../workspace/session.ts";
 import type { Context } from "./reconcile.ts";
 import type { Screen } from "./screen.ts";
 import type { StateDirectory } from "./state-directory.ts";
@@ -58,10 +58,11 @@ export async function outlastKilledRuns(context: Context, workspaces: Workspace[
     if (run.engine && isAlive(run.engine))
       tell(`waiting for the engine of a killed run to finish; kill -INT ${run.engine.pid} stops it safely`);
     leases.assumeHeld(workspaceId(run.key), run.holder);
-    const onDiverged = (divergence: Parameters<typeof describeDivergence>[1]): void =>
-      tell(`warning: ${describeDivergence(store, divergence)}`);
+    const mirroring = mirrorOptionsOf(context.host, root, (divergence) =>
+      tell(`warning: ${describeDivergence(store, divergence)}`),
+    );
     // The engine is over before anything else can fail, and the Workspace's own pass reports that with advice.
-    await recover({ root, store, leases, signal, onDiverged }).catch(() => {});
+    await recover({ ...mirroring, leases, signal }).catch(() => {});
     if (signal.aborted) return;
     await directory.exportState(workspace);
   }

@@ -89,11 +89,13 @@ export async function reconcile(context: Context, workspace: Workspace): Promise
   const pass = new FilePass(workspace, directory, signal, (text) => screen.note(`${label}: ${text}`));
   const mayChange = (): boolean => {
     const { create, update } = pass.allowed;
-    return verb === "destroy" || update || (create && conditionOf(workspace, "Ready")?.status !== "True");
+    const isCreated = conditionOf(workspace, "Ready")?.status === "True" && entriesOf(workspace).phase;
+    return verb === "destroy" || update || (create && !isCreated);
   };
   const operator = new Dialogue(context, label, mayChange);
   const connector = new WorkspaceConnector({ ...host, operator });
   const options = { connector, publisher: NO_PUBLISHER, policiesEnabled: true, onChange: async () => {} };
+  const conditions = workspace.status?.conditions;
   let outcome: Outcome;
   try {
     refuseNestedState(workspace, directory);
@@ -115,7 +117,9 @@ export async function reconcile(context: Context, workspace: Workspace): Promise
     screen.activity();
   }
   if (workspace.metadata.finalizers?.length) {
-    (workspace.status ??= {}).observedGeneration = workspace.metadata.generation;
+    const status = (workspace.status ??= {});
+    status.observedGeneration = workspace.metadata.generation;
+    if (verb === "destroy" && operator.declined) status.conditions = conditions;
     await pass.saveStatus();
   }
   await directory.exportState(workspace);

@@ -11,7 +11,7 @@ import { type Session, Stop } from "../session.ts";
 import type { Setup } from "../setup.ts";
 import type { Ledger, Place } from "./ledger.ts";
 import { Sharing } from "./sharing.ts";
-import { RESTORE_ADVICE, type Storage } from "./storage.ts";
+import { restoreAdvice, type Storage } from "./storage.ts";
 
 type State = StateSummary | undefined;
 
@@ -76,7 +76,7 @@ export class Custody {
   async verify(state: State): Promise<void> {
     const loss = this.#findLoss(state);
     if (!loss) return;
-    const restore = this.mirror ? RESTORE_ADVICE : "Restore it in the backend";
+    const restore = this.mirror ? restoreAdvice(this.session) : "Restore it in the backend";
     const outcome = this.session.deleting
       ? "leaves its resources as they are"
       : "may create its resources again";

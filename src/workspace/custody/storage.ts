@@ -13,7 +13,11 @@ import { type Backend, localBackend } from "../../terraform/backend.ts";
 import type { Session } from "../session.ts";
 import type { Ledger } from "./ledger.ts";
 
-export const RESTORE_ADVICE = "Restore it from a backup or with provider-terraform state push";
+export function restoreAdvice({ host }: Session): string {
+  return host.store.hasPlainFiles
+    ? "Restore the state directory from a backup"
+    : "Restore it from a backup or with provider-terraform state push";
+}
 
 /** A Workspace's state on this disk and in the store. */
 export class Storage {
@@ -80,9 +84,12 @@ export class Storage {
     const errored = await this.unlessDamaged(() => host.store.head(erroredName(key)));
     if (!errored) return;
     const scope = workspace.metadata.namespace ? ` -n ${workspace.metadata.namespace}` : "";
+    const take = host.store.hasPlainFiles
+      ? "Take that file"
+      : `Export it with provider-terraform state pull ${key.name}${scope} --errored`;
     const problem =
       `the engine could not save its state and wrote errored.tfstate, which is kept in ${host.store.describe(errored)}; ` +
-      `nothing is applied over it. Export it with provider-terraform state pull ${key.name}${scope} --errored, ` +
+      `nothing is applied over it. ${take}, ` +
       "and push it to the backend. Then go on with";
     await this.ledger.withConsent(
       Annotation.discardErroredState,
@@ -98,7 +105,7 @@ export class Storage {
     } catch (error) {
       const damage = findCause(error, DamagedRecord) ?? findCause(error, DamagedStateFile);
       if (!damage) throw error;
-      const problem = `${damage.message}. ${RESTORE_ADVICE}. To go on without it, which may create its resources again`;
+      const problem = `${damage.message}. ${restoreAdvice(this.session)}. To go on without it, which may create its resources again`;
       await this.ledger.withConsent(Annotation.acceptStateLoss, problem, async () => {
         await this.ledger.reset();
         if (damage instanceof DamagedRecord) await this.session.host.store.remove(damage.record);
