@@ -5,9 +5,16 @@ CLUSTER := local
 INSTALLED := node_modules/.package-lock.json
 SCRIPT := node --import tsx
 
+# docker, podman or buildah.
+BUILDER := docker
+ARCH = $(shell node -p 'process.arch.replace("x64", "amd64")')
+VERSION = $(shell node -p 'require("./package.json").version')
+IMAGE = provider-terraform:v$(VERSION)-$(ARCH)
+XPKG = provider-terraform-v$(VERSION)-$(ARCH).xpkg
+
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
-.PHONY: help build try run test soak bench lint crds components prerequisites
+.PHONY: help build try run test test-ecosystem soak bench image xpkg lint crds components prerequisites
 
 help: ## List these commands
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-14s %s\n", $$1, $$2 }' Makefile
@@ -28,11 +35,20 @@ test: lint ## Run the linter, the type checker and every test
 	$(SCRIPT) scripts/prepare-tests.ts
 	npm test
 
+test-ecosystem: components ## Test the image, both packages, deploy/ and the examples (ARGS: only these files)
+	npx vitest run --config vitest.ecosystem.config.ts $(ARGS)
+
 soak: build components ## Run the soak test (ARGS: its options)
 	npx tsx test/soak/main.ts $(ARGS)
 
 bench: build components ## Run the benchmarks (ARGS: their options)
 	npx tsx bench/main.ts $(ARGS)
+
+image: | prerequisites ## Build the container image (BUILDER, ARCH, IMAGE; ARGS: options for the builder)
+	$(BUILDER) build --platform linux/$(ARCH) --tag $(IMAGE) $(ARGS) .
+
+xpkg: $(INSTALLED) image ## Build the image, and the Crossplane package around it (XPKG: its file)
+	$(SCRIPT) scripts/xpkg.ts $(BUILDER) $(IMAGE) $(XPKG)
 
 lint: $(INSTALLED) ## Check style, formatting and types
 	npm run --silent lint
