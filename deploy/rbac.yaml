@@ -1,0 +1,74 @@
+apiVersion: v1
+kind: ServiceAccount
+metadata:
+  name: provider-terraform
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: provider-terraform
+rules:
+  - apiGroups: &groups
+      - tf.crossplane.io
+      - tf.upbound.io
+      - tf.m.upbound.io
+      - opentofu.upbound.io
+      - opentofu.m.upbound.io
+    resources: [workspaces, providerconfigs, clusterproviderconfigs]
+    verbs: [get, list, watch, patch]
+  - apiGroups: *groups
+    resources: [workspaces/status, providerconfigs/status, clusterproviderconfigs/status]
+    verbs: [patch]
+  # Some clusters demand this of whoever makes a Workspace the owner of a Secret or a usage.
+  - apiGroups: *groups
+    resources: [workspaces/finalizers]
+    verbs: [update]
+  - apiGroups: *groups
+    resources: [providerconfigusages]
+    verbs: [list, watch, create, patch, delete]
+  # Inputs are read from any namespace, and connection details written to any.
+  - apiGroups: [""]
+    resources: [secrets]
+    verbs: [get, list, watch, create, update]
+  - apiGroups: [""]
+    resources: [configmaps]
+    verbs: [get, list, watch]
+  - apiGroups: [""]
+    resources: [events]
+    verbs: [create, patch]
+  # To start a group's controllers as soon as its CRDs arrive.
+  - apiGroups: [apiextensions.k8s.io]
+    resources: [customresourcedefinitions]
+    verbs: [list, watch]
+  - apiGroups: [source.toolkit.fluxcd.io]
+    resources: [gitrepositories, ocirepositories]
+    verbs: [get, list, watch]
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRoleBinding
+metadata:
+  name: provider-terraform
+roleRef: { apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: provider-terraform }
+subjects:
+  - { kind: ServiceAccount, name: provider-terraform }
+---
+# State and Leases live in the provider's own namespace.
+apiVersion: rbac.authorization.k8s.io/v1
+kind: Role
+metadata:
+  name: provider-terraform
+rules:
+  - apiGroups: [""]
+    resources: [secrets]
+    verbs: [delete]
+  - apiGroups: [coordination.k8s.io]
+    resources: [leases]
+    verbs: [get, list, watch, create, update, delete]
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: RoleBinding
+metadata:
+  name: provider-terraform
+roleRef: { apiGroup: rbac.authorization.k8s.io, kind: Role, name: provider-terraform }
+subjects:
+  - { kind: ServiceAccount, name: provider-terraform }
