@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
 import type { Stats } from "node:fs";
-import { mkdir, open, readFile, realpath, rename, rm, stat } from "node:fs/promises";
+import { chmod, mkdir, open, readFile, realpath, rename, rm, stat } from "node:fs/promises";
 import { basename, dirname, isAbsolute, join, relative, resolve, sep } from "node:path";
 import { hasCode } from "./errors.ts";
 
@@ -45,6 +45,11 @@ export async function writeAtomically(path: string, content: string | Uint8Array
 export async function writeIfChanged(path: string, content: string | Uint8Array): Promise<void> {
   const current = await ifPresent(readFile(path));
   if (!current?.equals(Buffer.from(content))) await writeAtomically(path, content);
+}
+
+/** For the files with secrets that an engine writes, readable by all. */
+export async function makePrivate(...paths: string[]): Promise<void> {
+  await Promise.all(paths.map((path) => ifPresent(chmod(path, 0o600))));
 }
 
 export function remove(path: string): Promise<void> {

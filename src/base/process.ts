@@ -1,6 +1,6 @@
 import { readFileSync, readlinkSync } from "node:fs";
 import { hostname } from "node:os";
-import { hasCode } from "./errors.ts";
+import { hasCode, orUndefined } from "./errors.ts";
 
 /** A process id is used again, but not with the same start time. */
 export interface ProcessId {
@@ -14,15 +14,6 @@ export interface ProcessPlace extends ProcessId {
   boot?: string;
   pidNamespace?: string;
   pod?: string;
-}
-
-/** For /proc, which other systems lack, and whose entries come and go. */
-export function orUndefined<T>(read: () => T): T | undefined {
-  try {
-    return read();
-  } catch {
-    return undefined;
-  }
 }
 
 function statusOf(pid: number): { zombie: boolean; session: number; started?: string } | undefined {

@@ -111,6 +111,8 @@ export class Provider {
     const { log, signal } = this.manager;
     const types = kindsOf(group).flatMap((kind) => (kind === "StoreConfig" ? [] : resourceType(group, kind)));
     await this.#discovery.waitFor(types, onSettled);
+    // Asked now, the engine's version costs the first Workspace nothing. A missing engine is that one's to report.
+    this.#shared.host.engines.resolve({ name: group.engine }, signal).catch(() => {});
     const ownership = await this.#coordination.join(group);
     if (signal.aborted) return;
     const controllers = new GroupControllers(group, { ...this.#shared, ownership });

@@ -1,8 +1,8 @@
 import { readFile, stat } from "node:fs/promises";
 import { join, relative, resolve } from "node:path";
 import { sha256 } from "../base/digest.ts";
-import { attempt, findCause } from "../base/errors.ts";
-import { ifPresent, isInside, readRecord, remove, writeAtomically } from "../base/files.ts";
+import { attempt, findCause, orUndefined } from "../base/errors.ts";
+import { ifPresent, isInside, makePrivate, readRecord, remove, writeAtomically } from "../base/files.ts";
 import { formatBytes } from "../base/text.ts";
 import { pause } from "../base/waiting.ts";
 import { PRIVATE_DIRECTORY } from "../source/file-kinds.ts";
@@ -63,6 +63,10 @@ export class DamagedStateFile extends Error {
 /** Unlike a resourceVersion, this survives a backup of the store. */
 function stamp({ sha256, meta }: Pick<StateHead, "sha256" | "meta">): string {
   return `${sha256}:${meta.run ?? ""}`;
+}
+
+function isJson(content: Buffer): boolean {
+  return orUndefined(() => JSON.parse(content.toString()) as unknown) !== undefined;
 }
 
 function originPath(root: string): string {
@@ -169,6 +173,10 @@ export class Mirror {
     }
   }
 
+  async makePrivate(): Promise<void> {
+    if (isInside(this.options.root, this.file)) await makePrivate(this.file, `${this.file}.backup`);
+  }
+
   /** Removes the disk's copy, which must be stored. One outside the Workspace's directory stays. */
   async dropDiskCopy(): Promise<void> {
     if (isInside(this.options.root, this.file))
@@ -246,9 +254,14 @@ export class Mirror {
     // The record is empty from the start of the first run until its first resource has finished.
     if (!state && head.size > 0)
       throw new DamagedRecord(`${store.describe(head)} holds no Terraform state`, head);
-    if (disk?.state && !this.origin.base?.startsWith(disk.sha256)) {
+    // Whole JSON that is no state to us may be one to a newer engine.
+    if (disk && (disk.state ?? isJson(disk.content)) && !this.origin.base?.startsWith(disk.sha256)) {
       const kept = await keepAside(store, this.key, "diverged", disk.content);
-      onDiverged({ kept, resources: state ? resourcesOnlyIn(disk.content, content) : disk.state.resources });
+      onDiverged({
+        kept,
+        resources:
+          state && disk.state ? resourcesOnlyIn(disk.content, content) : (disk.state?.resources ?? []),
+      });
     }
     await attempt(`cannot restore the state to ${this.file}`, () =>
       state ? writeAtomically(this.file, content) : remove(this.file),

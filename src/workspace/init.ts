@@ -1,8 +1,8 @@
-import { mkdir, readFile } from "node:fs/promises";
+import { readFile } from "node:fs/promises";
 import { join, relative } from "node:path";
 import { fingerprint, sha256 } from "../base/digest.ts";
 import { findCause } from "../base/errors.ts";
-import { ifPresent, remove, writeAtomically } from "../base/files.ts";
+import { ifPresent, makePrivate, remove, writeAtomically } from "../base/files.ts";
 import { BACKEND_RECORD } from "../terraform/backend.ts";
 import type { Cli } from "../terraform/cli.ts";
 import { EngineError } from "../terraform/diagnostics.ts";
@@ -73,15 +73,13 @@ async function runInit(session: Session, request: InitRequest): Promise<void> {
       lockFileCameWithModule,
       signal: pass.signal,
       run: ({ env, args }) =>
-        cli
-          .with({ ...env, TF_WORKSPACE: workspace })
-          .init(
-            {
-              varFiles: variableFiles.map(({ name }) => name),
-              extra: [...args, ...(parameters.initArgs ?? [])],
-            },
-            files.has(BACKEND_FILE) ? BACKEND_FILE : undefined,
-          ),
+        cli.with({ ...env, TF_WORKSPACE: workspace }).init(
+          {
+            varFiles: variableFiles.map(({ name }) => name),
+            extra: [...args, ...(parameters.initArgs ?? [])],
+          },
+          files.has(BACKEND_FILE) ? BACKEND_FILE : undefined,
+        ),
     });
   try {
     // Init refuses a workspace that does not exist yet. The first plan makes it.
@@ -114,6 +112,6 @@ export async function initialise(session: Session, request: InitRequest): Promis
     await remove(dataDirectory);
     throw error;
   }
-  await mkdir(dataDirectory, { recursive: true });
+  await makePrivate(join(runDirectory, BACKEND_RECORD));
   await writeAtomically(join(runDirectory, RECORD), needs);
 }

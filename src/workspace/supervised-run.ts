@@ -204,6 +204,7 @@ export class SupervisedRun<T> {
     for (let triesAfterAbort = 0; this.request.effect === "change"; await pause(500)) {
       try {
         await storeErrored(host.store, key, this.setup.module.runDirectory);
+        await this.custody.mirror?.makePrivate();
         await this.custody.mirror?.sync();
         return;
       } catch (error) {

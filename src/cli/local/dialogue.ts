@@ -1,6 +1,6 @@
 import { openSync } from "node:fs";
 import { ReadStream } from "node:tty";
-import { orUndefined } from "../../base/process.ts";
+import { orUndefined } from "../../base/errors.ts";
 import { listSome } from "../../base/text.ts";
 import { countSteps, type Step } from "../../terraform/transcript.ts";
 import type { Operator, Proposal } from "../../workspace/host.ts";

@@ -1,9 +1,8 @@
 import { sep } from "node:path";
 import type { Workspace } from "../../api/workspace.ts";
 import { Deferral } from "../../base/deferral.ts";
-import { explain, findCause } from "../../base/errors.ts";
+import { explain, findCause, orUndefined } from "../../base/errors.ts";
 import { isInside } from "../../base/files.ts";
-import { orUndefined } from "../../base/process.ts";
 import { pause } from "../../base/waiting.ts";
 import { conditionOf, notSynced, setCondition } from "../../controller/conditions.ts";
 import { Lifecycle, StepFailure } from "../../controller/lifecycle.ts";
