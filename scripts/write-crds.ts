@@ -1,34 +1,35 @@
-// Writes crds/ from the schemas. With --check, it only fails where they differ.
-import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+// Writes crds/ and docs/api.md from the schemas. With --check, it only fails where they differ.
+import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { parseArgs } from "node:util";
 import { renderCrds } from "../src/api/crds.ts";
 import { API_GROUPS } from "../src/api/groups.ts";
+import { renderApiReference } from "./api-reference.ts";
 
-const { values } = parseArgs({
-  options: {
-    check: { type: "boolean" },
-    directory: { type: "string", default: join(import.meta.dirname, "../crds") },
-  },
-});
-const { check, directory } = values;
-const wanted = renderCrds(API_GROUPS);
+const root = join(import.meta.dirname, "..");
+const { check, directory } = parseArgs({
+  options: { check: { type: "boolean" }, directory: { type: "string", default: join(root, "crds") } },
+}).values;
 
 mkdirSync(directory, { recursive: true });
 const present = readdirSync(directory, { recursive: true, encoding: "utf8" }).filter((path) =>
   path.endsWith(".yaml"),
 );
-const stale = [...new Set([...present, ...wanted.keys()])].filter(
-  (path) => !present.includes(path) || readFileSync(join(directory, path), "utf8") !== wanted.get(path),
+/** A file that is no longer wanted has no content. */
+const wanted = new Map<string, string | undefined>([
+  ...present.map((path) => [join(directory, path), undefined] as const),
+  ...[...renderCrds(API_GROUPS)].map(([path, content]) => [join(directory, path), content] as const),
+  [join(root, "docs/api.md"), renderApiReference()],
+]);
+const stale = [...wanted].filter(
+  ([file, content]) => !existsSync(file) || readFileSync(file, "utf8") !== content,
 );
 
 if (check && stale.length > 0) {
-  console.error(`crds/ is stale; run \`make crds\`:\n  ${stale.join("\n  ")}`);
+  console.error(`These are stale; run \`make crds\`:\n  ${stale.map(([file]) => file).join("\n  ")}`);
   process.exit(1);
 }
-for (const path of stale) {
-  const file = join(directory, path);
-  const content = wanted.get(path);
+for (const [file, content] of stale) {
   mkdirSync(dirname(file), { recursive: true });
   if (content === undefined) rmSync(file);
   else writeFileSync(file, content);

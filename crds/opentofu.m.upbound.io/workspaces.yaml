@@ -527,4 +527,4 @@ spec:
                   description: The last crossplane.io/reconcile-requested-at that was handled.
           required:
             - spec
-          description: A OpenTofu module whose resources are kept as it describes them.
+          description: An OpenTofu module whose resources are kept as it describes them.

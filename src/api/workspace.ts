@@ -56,7 +56,9 @@ export function workspaceSchema(group: ApiGroup) {
       spec: specSchema(group).describe("The module to run, and how."),
       status: statusSchema(group).optional().describe("What the provider last saw and did."),
     })
-    .describe(`A ${group.engine} module whose resources are kept as it describes them.`);
+    .describe(
+      `${group.engine === "OpenTofu" ? "An" : "A"} ${group.engine} module whose resources are kept as it describes them.`,
+    );
 }
 
 /** The one model of all groups. A field that a group lacks is absent. */
