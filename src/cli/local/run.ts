@@ -1,9 +1,10 @@
-import { MANAGED_FINALIZER } from "../../api/annotations.ts";
+import { Annotation, MANAGED_FINALIZER } from "../../api/annotations.ts";
 import { groupOf } from "../../api/groups.ts";
 import { keyOf, timestamp } from "../../api/object.ts";
 import type { Workspace } from "../../api/workspace.ts";
+import { canonicalJson } from "../../base/json.ts";
 import { listSome } from "../../base/text.ts";
-import { entriesOf } from "../../workspace/custody/ledger.ts";
+import { entriesOf, firstEntries } from "../../workspace/custody/ledger.ts";
 import { createTools, type ToolOptions } from "../../workspace/tools.ts";
 import type { LocalOptions, Verb } from "./command.ts";
 import { openKeyboard } from "./dialogue.ts";
@@ -16,6 +17,17 @@ import { Screen } from "./screen.ts";
 import { Sequence } from "./sequence.ts";
 import { applyManifest, idOf, StateDirectory } from "./state-directory.ts";
 
+/** The ledger comes with the finalizer, which alone would tell of a life under the Go provider. */
+function markDeleted(workspace: Workspace): void {
+  const { metadata } = workspace;
+  metadata.annotations = {
+    [Annotation.state]: canonicalJson(firstEntries(workspace)),
+    ...metadata.annotations,
+  };
+  metadata.finalizers = [MANAGED_FINALIZER];
+  metadata.deletionTimestamp = timestamp();
+}
+
 /** The Workspaces of the files, and those that earlier runs applied from other files. */
 async function loadWorkspaces(
   verb: Verb,
@@ -27,8 +39,7 @@ async function loadWorkspaces(
     const id = idOf(manifest as unknown as Workspace);
     const workspace = applyManifest(manifest, stored.get(id));
     stored.delete(id);
-    if (verb === "destroy")
-      Object.assign(workspace.metadata, { deletionTimestamp: timestamp(), finalizers: [MANAGED_FINALIZER] });
+    if (verb === "destroy") markDeleted(workspace);
     return workspace;
   });
   const isApplied = (workspace: Workspace): boolean =>
