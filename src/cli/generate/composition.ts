@@ -39,20 +39,31 @@ function fieldTable(variable: string, fields: { name: string; field: string }[])
   return `{{- $${variable} := dict${rows.join("")}${rows.length > 0 ? "\n" : " "}}}`;
 }
 
-/** With the strings taken out of the JSON, the second pattern finds any number from NUMBER_LIMIT on. */
+/**
+ * Server-side apply shapes this part. It reads Go's JSON as YAML, which changes some control characters, and it
+ * stores null for a map that an edit has emptied. The pattern for numbers finds those from NUMBER_LIMIT on.
+ */
 const INPUTS = String.raw`
 {{- $varmap := dict }}
+{{- $vars := list }}
 {{- range $name, $field := $variables }}
   {{- if hasKey $spec $field }}
-    {{- $value := index $spec $field }}
-    {{- $numbers := regexReplaceAll "\"(\\\\.|[^\"\\\\])*\"" (toJson $value) "" }}
-    {{- if regexMatch "(^|[^.0-9])([0-9]{17}|9[0-9]{15})|e\\+" $numbers }}
+    {{- $json := toJson (index $spec $field) }}
+    {{- $withoutText := regexReplaceAll "\"(\\\\.|[^\"\\\\])*\"" $json "" }}
+    {{- if regexMatch "(^|[^.0-9])([0-9]{17}|9[0-9]{15})|e\\+" $withoutText }}
       {{- fail (printf "spec.%s has a number of 9e15 or more, which Crossplane would round" $field) }}
+    {{- else if regexMatch "[\\x7f-\\x9f]" $json }}
+      {{- fail (printf "spec.%s has a control character, which Crossplane cannot pass on" $field) }}
+    {{- else if and (hasPrefix "{" $json) (contains "{}" $withoutText) (not (has $name $untyped)) }}
+      {{- /* In varmap, a map that was just emptied would be null for a moment. So this goes as HCL. */}}
+      {{- $hcl := $json | replace "\x24{" "\\u0024{" | replace "%{" "\\u0025{" }}
+      {{- $hcl = $hcl | replace "\\\\" "\\u005c" | replace "\\b" "\\u0008" | replace "\\f" "\\u000c" }}
+      {{- $vars = append $vars (dict "key" $name "value" $hcl) }}
+    {{- else }}
+      {{- $_ := set $varmap $name (index $spec $field) }}
     {{- end }}
-    {{- $_ := set $varmap $name $value }}
   {{- end }}
 {{- end }}
-{{- $vars := list }}
 {{- range $name, $field := $sensitiveVariables }}
   {{- with get $spec $field }}
     {{- $vars = append $vars (dict "key" $name "secretKeyRef" .) }}
@@ -97,8 +108,10 @@ function manifests(api: Api, fields: Fields, { source, inlineFormat }: ModuleRef
     "forProvider": {
       "source": "${source}",${inlineFormat ? `\n      "inlineFormat": "${inlineFormat}",` : ""}
       "module": {{ toJson $module }},
-      "vars": {{ toJson $vars }},
-      "varmap": {{ toJson $varmap }}
+      {{- with $varmap }}
+      "varmap": {{ toJson . }},
+      {{- end }}
+      "vars": {{ toJson $vars }}
     }
   }
 }
@@ -123,6 +136,8 @@ function manifests(api: Api, fields: Fields, { source, inlineFormat }: ModuleRef
 }
 
 function template(api: Api, fields: Fields, reference: ModuleReference): string {
+  // The engine reads no expression for a variable without a type.
+  const untyped = fields.spec.filter(({ typed, sensitive }) => !typed && !sensitive);
   const declarations = [
     `{{- $module := ${goText(reference.module)} }}`,
     fieldTable(
@@ -133,6 +148,7 @@ function template(api: Api, fields: Fields, reference: ModuleReference): string 
       "sensitiveVariables",
       fields.spec.filter(({ sensitive }) => sensitive),
     ),
+    `{{- $untyped := ${["list", ...untyped.map(({ name }) => quoted(name))].join(" ")} }}`,
     fieldTable("outputs", fields.status),
     "{{- $composite := .observed.composite.resource }}",
     "{{- $spec := $composite.spec }}",

@@ -41,7 +41,15 @@ function variableSchema(api: Api, variable: Field<Variable>, note: Note): Schema
   for (const condition of applyValidations(variable)) {
     note(`${path}: the engine checks the validation ${shorten(condition.replace(/\s+/g, " ").trim(), 200)}`);
   }
-  return { description: variable.description, ...schemaOf(variable, path, note) };
+  const schema = schemaOf(variable, path, note);
+  // Otherwise server-side apply stores null for a map that an edit has emptied.
+  const mapType = schema.type === "object" ? "atomic" : undefined;
+  return {
+    description: variable.description,
+    type: schema.type,
+    "x-kubernetes-map-type": mapType,
+    ...schema,
+  };
 }
 
 function connectionSchema(api: Api, { secret }: Fields): Schema {

@@ -32,8 +32,9 @@ function mentions(template: string, entry: string): boolean {
   return paths.some(isNamed);
 }
 
-function dependencyOf({ name, content }: ModuleFile, neighbours: string[]): string | undefined {
+function dependencyOf({ name, text, content }: ModuleFile, neighbours: string[]): string | undefined {
   if (isOverride(name)) return `${name} is an override file`;
+  if (/[\x7f-\x9f]/.test(text)) return `${name} has a control character that Crossplane cannot pass on`;
   for (const [call, body] of valuesAt(content, "module").flatMap(membersOf)) {
     const isLocal = valuesAt(body, "source").some((source) => /^(\.\.?)?[/\\]/.test(String(source)));
     if (isLocal) return `module ${call} in ${name} has a local source`;
