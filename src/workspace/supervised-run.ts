@@ -13,7 +13,7 @@ import { storeErrored } from "../state/errored.ts";
 import type { RunTrace } from "../state/lock-proof.ts";
 import { RecordMoved, StoreAway } from "../state/records.ts";
 import type { HeldLease } from "../state/run-lease.ts";
-import { removeRunRecord, type RunRecord, writeRunRecord } from "../state/run-record.ts";
+import { readRunRecord, removeRunRecord, type RunRecord, writeRunRecord } from "../state/run-record.ts";
 import { workspaceId } from "../state/stored-state.ts";
 import type { Cli } from "../terraform/cli.ts";
 import { EngineError, lockIn } from "../terraform/diagnostics.ts";
@@ -81,12 +81,16 @@ export class SupervisedRun<T> {
       await lease.abandon();
       throw outcome.status === "rejected" ? new Error(explain(outcome.reason), { cause }) : cause;
     }
+    // The store may then lack the run's last steps, and its state must not pass for the result.
+    const diskLost = !(await readRunRecord(directory));
     // Where this fails, the record stays, and the next pass frees the Lease.
     await lease.release().then(
       () => removeRunRecord(directory),
       () => {},
     );
     if (outcome.status === "rejected") throw outcome.reason;
+    if (diskLost && this.custody.mirror && this.request.effect === "change")
+      throw new Error(`${directory} was lost during the run; the next pass goes on from the stored state`);
     return outcome.value;
   }
 
