@@ -50,12 +50,16 @@ export class Contender {
     const [program, ...args] = entrant.command;
     const log = { file: self.logFile, append: true };
     self.launchedAt = performance.now();
-    self.child = execa(program, [...args, `--max-reconcile-rate=${concurrency}`, "--poll=24h", "--poll-jitter=0s"], {
-      env: environment,
-      stdio: ["ignore", log, log],
-      buffer: false,
-      reject: false,
-    });
+    self.child = execa(
+      program,
+      [...args, `--max-reconcile-rate=${concurrency}`, "--poll=24h", "--poll-jitter=0s"],
+      {
+        env: environment,
+        stdio: ["ignore", log, log],
+        buffer: false,
+        reject: false,
+      },
+    );
     self.pid = self.child.pid;
     if (self.pid === undefined) throw new Error(`cannot start ${program}`, { cause: await self.child });
     void self.child.then(afterOurEnd('kill -s KILL "$1"', String(self.pid)));

@@ -32,7 +32,12 @@ function readAtRest(contender, git) {
 
 /** Returns what gives a counter's growth for each poll. */
 async function countPolls(contender, workspaces, git) {
-  await startPolls(contender, workspaces, "8s");
+  // Far enough apart, on any machine, to leave moments of rest.
+  const sum = await contender.scrape();
+  const [total, count] = ["sum", "count"].map((part) =>
+    sum(`controller_runtime_reconcile_time_seconds_${part}`, "managed/workspace"),
+  );
+  await startPolls(contender, workspaces, `${Math.ceil(5 + (3 * total) / count)}s`);
   const before = await readAtRest(contender, git);
   await contender.afterPasses(before.passes + SIZE);
   const after = await readAtRest(contender, git);
@@ -46,7 +51,9 @@ async function storedBytes(world, group) {
   return {
     [Row.objectBytes]: each([...(await list("Workspace")), ...(await list("ProviderConfigUsage"))]),
     [Row.secretBytes]: each(await world.records()),
-    [Row.eventBytes]: each(await world.client.list(EVENTS, { fieldSelector: "involvedObject.kind=Workspace" })),
+    [Row.eventBytes]: each(
+      await world.client.list(EVENTS, { fieldSelector: "involvedObject.kind=Workspace" }),
+    ),
   };
 }
 

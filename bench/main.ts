@@ -28,7 +28,12 @@ function scenarios(text) {
 const groups = API_GROUPS.filter(({ engine }) => engine === "Terraform").map(({ name }) => name);
 const program = new Command("make bench ARGS=")
   .option("--scenarios <names>", "separated by commas", scenarios, Object.keys(SCENARIOS))
-  .option("--sizes <counts>", "numbers of Workspaces; unrelated and polls take the least", counts, [30, 300, 1000])
+  .option(
+    "--sizes <counts>",
+    "numbers of Workspaces; unrelated and polls take the least",
+    counts,
+    [30, 300, 1000],
+  )
   .option("--repeats <count>", "of each measurement", count, 3)
   .option("--concurrency <count>", "--max-reconcile-rate, and bare Terraform's processes at once", count, 4)
   .option("--drift-checks <count>", "the least over which their CPU is averaged", count, 120)
@@ -36,13 +41,16 @@ const program = new Command("make bench ARGS=")
   .option("--polls <count>", "of the scenario polls", count, 3000)
   .option("--population <count>", "Workspaces of the scenario population", count, 10_000)
   .addOption(new Option("--engine <name>").choices(["terraform", "terraform-1.5.7"]).default("terraform"))
-  .addOption(new Option("--group <name>", "the Workspaces' API group").choices(groups).default("tf.upbound.io"))
+  .addOption(
+    new Option("--group <name>", "the Workspaces' API group").choices(groups).default("tf.upbound.io"),
+  )
   .option("--other <command>", "another provider's binary and arguments, for a third column")
   .option("--other-metrics <url>", "its metrics, if it does not heed METRICS_BIND_ADDRESS")
   .option("--json <file>", "also write every sample there")
   .option("--estimate", "only say about how long it would take")
   .parse();
-if (!existsSync("/proc/self/stat")) program.error("The benchmark reads CPU time and memory from Linux's /proc.");
+if (!existsSync("/proc/self/stat"))
+  program.error("The benchmark reads CPU time and memory from Linux's /proc.");
 
 const options = { ...program.opts(), engine: await ensureComponent(program.opts().engine) };
 const other = options.other && {

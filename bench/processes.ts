@@ -1,5 +1,5 @@
 import { readdirSync, readFileSync } from "node:fs";
-import { orUndefined } from "../src/base/process.ts";
+import { orUndefined } from "../src/base/errors.ts";
 
 /** Linux counts CPU time in hundredths of a second, whatever its own tick. */
 const MS_PER_TICK = 10;

@@ -12,11 +12,15 @@ const PROCESS_SECONDS = { local: 0.1, kubernetes: 0.2, plugin: 0.15 };
 function speed(workload, title) {
   return (options, providers) =>
     options.sizes.map((size) => ({
-      table: new Table(`${title}, ${size} Workspaces`, size in PEAK_LIMITS ? { [Row.peak]: PEAK_LIMITS[size] } : {}),
+      table: new Table(
+        `${title}, ${size} Workspaces`,
+        size in PEAK_LIMITS ? { [Row.peak]: PEAK_LIMITS[size] } : {},
+      ),
       size,
       entrants: [BARE, ...providers],
       measure: (entrant) => measureSpeed(entrant, options, workload, size),
-      seconds: CLUSTER_SECONDS + (3.6 * size + Math.max(size, options.driftChecks)) * PROCESS_SECONDS[workload],
+      seconds:
+        CLUSTER_SECONDS + (3.6 * size + Math.max(size, options.driftChecks)) * PROCESS_SECONDS[workload],
     }));
 }
 
@@ -36,9 +40,22 @@ export const SCENARIOS = {
   local: speed("local", "Local backend"),
   kubernetes: speed("kubernetes", "Kubernetes backend"),
   plugin: speed("plugin", "A plugin, on the local backend"),
-  counts: single(() => "Counts on the local backend", countWork, () => 25),
-  git: single(() => "8 Workspaces of one repository, over HTTP", countGit, () => 35),
-  start: single(() => "Start", (_, options) => measureStart(options), () => 0, [OURS]),
+  counts: single(
+    () => "Counts on the local backend",
+    countWork,
+    () => 25,
+  ),
+  git: single(
+    () => "8 Workspaces of one repository, over HTTP",
+    countGit,
+    () => 35,
+  ),
+  start: single(
+    () => "Start",
+    (_, options) => measureStart(options),
+    () => 0,
+    [OURS],
+  ),
   unrelated: single(
     ({ sizes, unrelated }) => `${sizes[0]} Workspaces among ${unrelated} unrelated Secrets and ConfigMaps`,
     measureUnrelated,

@@ -40,7 +40,9 @@ async function measureBare(world, workload, size, { engine, concurrency, driftCh
   const [seconds, cpuCreated] = [(performance.now() - began) / 1000, cpu()];
 
   const checks = Math.max(size, driftChecks);
-  await inParallel(checks, concurrency, (index) => terraform(index % size, "plan", "-lock=false", "-detailed-exitcode"));
+  await inParallel(checks, concurrency, (index) =>
+    terraform(index % size, "plan", "-lock=false", "-detailed-exitcode"),
+  );
   return {
     [Row.ready]: seconds,
     [Row.createCpu]: (cpuCreated - cpuBefore) / size,

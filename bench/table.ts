@@ -40,7 +40,11 @@ export class Table {
     const lines = [
       ["", ...columns, "Target"],
       ["---", ...columns.map(() => "---"), "---"],
-      ...[...rows].map((row) => [row, ...columns.map((column) => this.#cell(column, row)), this.#verdict(row)]),
+      ...[...rows].map((row) => [
+        row,
+        ...columns.map((column) => this.#cell(column, row)),
+        this.#verdict(row),
+      ]),
     ];
     return `### ${this.title}\n\n${lines.map((cells) => `| ${cells.join(" | ")} |\n`).join("")}`;
   }

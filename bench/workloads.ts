@@ -71,7 +71,8 @@ export async function createAll(world, group, size, forProviderOf, { metadata, i
       workspaces.push(await world.workspace(name, forProviderOf(name), { group, metadata }));
     });
     for (; done.size < size; await delay(10))
-      if (Date.now() - progressAt > PATIENCE_MS) throw new Error(`only ${done.size} of ${size} Workspaces got done`);
+      if (Date.now() - progressAt > PATIENCE_MS)
+        throw new Error(`only ${done.size} of ${size} Workspaces got done`);
     return workspaces;
   } finally {
     over.abort();

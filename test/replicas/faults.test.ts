@@ -89,5 +89,7 @@ test("a replica that comes back does not revive the state of a Workspace destroy
   await atRest(victim);
   expect(await world.storedState(workspace)).toBeUndefined();
   expect(await world.store.names("kept")).toHaveLength(1);
-  await until("the directory to go", () => !existsSync(victim.directoryOf(workspace)));
+  await until("the directory to go", () => !existsSync(victim.directoryOf(workspace)), {
+    describe: async () => victim.output.slice(-3000),
+  });
 });

@@ -91,7 +91,9 @@ test("the directory of a Workspace that another replica has destroyed is collect
   await workspace.delete();
   expect(journal.entries).toEqual(["create a", "destroy a"]);
   expect(owner.commands(workspace)).toContain("destroy");
-  await until("the directory to go", () => !existsSync(old.directoryOf(workspace)));
+  await until("the directory to go", () => !existsSync(old.directoryOf(workspace)), {
+    describe: async () => old.output.slice(-3000),
+  });
 });
 
 test("a replica that is told to stop hands over its share, and its apply, without waiting for a Lease", async () => {

@@ -19,7 +19,12 @@ const DESTROYED_TWICE = log("0 create x r0", "5000 destroy x r1", "9000 destroy 
 const killAt = (at, run = "r1") => [{ at, runs: [run] }];
 
 test.each([
-  ["a replacement", log("0 create x r1", "1 destroy x r2", "2 create y r2", "3 destroy y r3"), killAt(5000), []],
+  [
+    "a replacement",
+    log("0 create x r1", "1 destroy x r2", "2 create y r2", "3 destroy y r3"),
+    killAt(5000),
+    [],
+  ],
   ["a leak with no kill", log("0 create x r1"), [], ["leaked x"]],
   ["a leak from a second before the kill", log("5000 create x r1"), killAt(6000), ["leaked x"]],
   ["a duplicate from a second before the kill", MADE_TWICE, killAt(6000), ["duplicated x"]],
@@ -28,7 +33,12 @@ test.each([
   ["a duplicate whose run the kill did not hit", MADE_TWICE, killAt(5001, "r9"), ["duplicated x"]],
   ["a forgotten destroy", DESTROYED_TWICE, killAt(6000), ["destroyedTwice x"]],
   ["a destroy in flight", DESTROYED_TWICE, killAt(5500), ["inFlight x"]],
-  ["two runs at once", log("0 begin x r1", "1 begin y r2", "2 create x r1", "3 destroy x r3"), [], ["raced x"]],
+  [
+    "two runs at once",
+    log("0 begin x r1", "1 begin y r2", "2 create x r1", "3 destroy x r3"),
+    [],
+    ["raced x"],
+  ],
 ])("the audit judges %s", (_, entries, kills, expected) => {
   expect(findings(entries, kills)).toEqual(expected);
 });

@@ -1,4 +1,7 @@
 import { setTimeout as delay } from "node:timers/promises";
+import { pino } from "pino";
+import { groupNamed, resourceType } from "../../src/api/groups.ts";
+import { Informer } from "../../src/kube/informer.ts";
 import { conditionOf } from "../support/workspace-handle.ts";
 import { Cloud, RESOURCES } from "./cloud.ts";
 import { FAULTS, Pod } from "./pod.ts";
@@ -19,6 +22,7 @@ export class Lane {
   lives = 0;
   #phases = new Map();
   #killing = true;
+  #objects;
 
   constructor(world, group, options) {
     Object.assign(this, { world, group, options });
@@ -35,9 +39,17 @@ export class Lane {
 
   /** Returns when the kills are done, and each Workspace has then gone through to its deletion. */
   async run(kills) {
+    const over = new AbortController();
+    const type = resourceType(groupNamed(this.group), "Workspace");
+    const watch = { client: this.world.client, type, log: pino({ level: "silent" }), signal: over.signal };
+    const informer = new Informer(watch, (object) => object);
+    this.#objects = () => [...informer.entries.values()];
+    void informer.run();
     await Promise.all(this.pods.map((pod) => pod.start()));
     const users = Array.from({ length: this.options.replicas + 1 }, (_, index) => this.#use(`w${index}`));
-    await Promise.all([this.#kill(kills).finally(() => (this.#killing = false)), ...users]);
+    await Promise.all([this.#kill(kills).finally(() => (this.#killing = false)), ...users]).finally(() =>
+      over.abort(),
+    );
   }
 
   async #kill(count) {
@@ -83,20 +95,23 @@ export class Lane {
   }
 
   async #converge(workspace, phase) {
+    const { generation } = (await workspace.get()).metadata;
     const holds = (object, type) => {
       const { status, observedGeneration } = conditionOf(object, type) ?? {};
-      return status === "True" && observedGeneration === object.metadata.generation;
+      return status === "True" && observedGeneration === generation;
     };
     await this.#phase(workspace, phase, (object) => holds(object, "Ready") && holds(object, "Synced"));
     const { outputs } = (await workspace.get()).status.atProvider;
     for (const name of RESOURCES) {
-      if (!this.cloud.exists(outputs?.[name])) this.missing.push({ workspace: workspace.name, phase, name });
+      if (!this.cloud.exists(outputs?.[name]))
+        this.missing.push({ workspace: workspace.name, phase, name, outputs, at: Date.now() });
     }
   }
 
   async #phase(workspace, phase, isDone) {
     this.#phases.set(workspace.name, phase);
-    if (!(await this.#await(async () => isDone(await workspace.get()), 250))) throw new Stuck();
+    const seen = () => this.#objects().find(({ metadata }) => metadata.uid === workspace.uid);
+    if (!(await this.#await(() => isDone(seen()), 100))) throw new Stuck();
   }
 
   /** What `check` gives once that is truthy, or undefined when patience is over. */

@@ -29,7 +29,8 @@ Steps that had finished ${WINDOW_MS} ms or more before a kill of their run: ${re
   for (const [kind, words] of Object.entries(FAILURES)) console.log(`${result[kind].length} ${words}`);
   console.log(`
 In flight and forgotten, counted apart: ${tally(inFlight.map(({ action }) => action))}
-Of these, finished before the kill: ${inFlight.filter(({ ageMs }) => ageMs > 0).length}, by ${oldest} ms at most`);
+Of these, finished before the kill: ${inFlight.filter(({ ageMs }) => ageMs > 0).length}, by ${oldest} ms at most
+Diverged copies kept: ${result.kept.length}`);
 }
 
 function keepEvidence(world, result) {

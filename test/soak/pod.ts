@@ -1,5 +1,6 @@
 import { mkdirSync, readdirSync, renameSync } from "node:fs";
 import { join } from "node:path";
+import { sendSignal } from "../../src/base/process.ts";
 import { readRunRecord } from "../../src/state/run-record.ts";
 
 export const FAULTS = ["provider", "terraform", "both"].flatMap((victim) =>
@@ -25,7 +26,8 @@ export class Pod {
   }
 
   get runsEngine() {
-    return this.#providers.some((provider) => provider.descendants().length > 0);
+    const latest = this.#providers.flatMap((provider) => provider.runs().slice(-10));
+    return latest.some(({ pid }) => sendSignal(pid, 0));
   }
 
   /** The applies and destroys that have begun on this disk, and whose end has not been dealt with. */

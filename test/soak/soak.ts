@@ -37,6 +37,8 @@ export async function soak(world, given) {
   );
   const entries = lanes.flatMap(({ cloud }) => cloud.entries);
   const leases = await world.client.list(LEASES, { labelSelector: `${LEASE_LABEL}=run` });
+  const names = [...(await world.records()), ...leases].map(({ metadata }) => metadata.name);
+  const isKept = (name) => name.startsWith("provider-terraform-kept-");
   return {
     ...audit(
       entries,
@@ -44,7 +46,9 @@ export async function soak(world, given) {
       stuck.map(({ owner }) => owner),
     ),
     ...{ kills, stuck, missing, entries },
-    leftovers: [...(await world.records()), ...leases].map(({ metadata }) => metadata.name),
+    // A diverged copy is kept on purpose.
+    kept: names.filter(isKept),
+    leftovers: names.filter((name) => !isKept(name)),
     lives: lanes.reduce((sum, { lives }) => sum + lives, 0),
   };
 }
