@@ -152,14 +152,16 @@ export class Custody {
   }
 
   #findLoss(state: State): string | undefined {
-    const { inherited, phase, lineage, serial = 0 } = this.ledger.entries;
+    const { inherited, phase, resources, lineage, serial = 0 } = this.ledger.entries;
     const where = this.mirror
       ? this.session.host.store.describe(stateName(this.session.key))
       : describe(this.place);
     const gone = `this Workspace had a state, and finds none in ${where}`;
     if (inherited === "created" && !isFilled(state) && !this.mirror?.state && this.session.writes)
       return gone;
-    if (!this.ledger.hasState) return undefined;
+    // A deletion would only have removed it.
+    if (!this.ledger.hasState || (this.session.deleting && !resources && !holdsResources(state)))
+      return undefined;
     if (!this.mirror)
       return phase === "stored" && state?.lineage !== lineage && !isFilled(state) ? gone : undefined;
     if (!this.mirror.head || (phase === "stored" && !state)) return gone;

@@ -1,0 +1,88 @@
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { SECRETS } from "../../src/kube/types.ts";
+import { useWorld } from "../support/use-world.ts";
+
+const world = useWorld();
+const state = (...args) => world.cli(["state", ...args]);
+const list = async () => JSON.parse((await state("list", "-o", "json")).stdout);
+const push = (content, ...args) => world.cli(["state", "push", ...args, "-"], { input: content });
+
+test("list and pull show states in use and orphaned ones", async () => {
+  await world.startProvider();
+  const journal = world.journal();
+  const kept = await world.workspace("kept", journal.chain("a", "b"), { group: "tf.m.upbound.io" });
+  const orphaned = await world.workspace("orphaned", journal.resource("c"), {
+    spec: { deletionPolicy: "Orphan" },
+  });
+  await Promise.all([kept.ready(), orphaned.ready()]);
+  await orphaned.delete();
+
+  expect(await list()).toMatchObject([
+    { namespace: "default", name: "kept", group: "tf.m.upbound.io", status: "in-use", resources: 2 },
+    { name: "orphaned", group: "tf.crossplane.io", status: "orphaned", resources: 1 },
+  ]);
+  expect((await state("list")).stdout).toMatch(/^NAMESPACE +NAME .*\ndefault +kept .* in-use +2 /);
+  expect(JSON.parse((await state("pull", "kept", "-n", "default")).stdout)).toEqual(
+    await world.storedState(kept),
+  );
+  expect(JSON.parse((await state("pull", "orphaned")).stdout)).toEqual(await world.storedState(orphaned));
+  expect(await state("pull", "kept")).toMatchObject({
+    exitCode: 1,
+    stdout: "",
+    stderr: expect.stringContaining("no such state"),
+  });
+});
+
+test("push restores a lost state, also from a file that Windows saved", async () => {
+  const first = await world.startProvider();
+  const journal = world.journal();
+  const workspace = await world.workspace("app", journal.resource("a"));
+  await workspace.ready();
+  const file = join(world.directory(), "backup.tfstate");
+  writeFileSync(file, `\uFEFF${(await state("pull", "app")).stdout.replaceAll("\n", "\r\n")}`, "utf16le");
+  await world.lose(first);
+  for (const { metadata } of await world.records()) await world.client.delete(SECRETS, metadata);
+  await world.startProvider();
+  await workspace.failure(/finds none/);
+
+  expect(await state("push", "app", file)).toMatchObject({ exitCode: 0 });
+  await workspace.ready();
+  await workspace.delete();
+  expect(journal.entries).toEqual(["create a", "destroy a"]);
+});
+
+test("push refuses a running Workspace, a broken file, and unless forced another lineage or an older serial", async () => {
+  await world.startProvider();
+  const journal = world.journal();
+  const workspace = await world.workspace("app", journal.resource("a"));
+  await workspace.ready();
+  const older = (await state("pull", "app")).stdout;
+  const refusal = async (content) => {
+    const { exitCode, stderr } = await push(content, "app");
+    expect(exitCode).toBe(1);
+    return stderr;
+  };
+
+  const release = journal.hold("create", "b");
+  await workspace.set({ module: journal.chain("a", "b") });
+  await journal.waitUntilBegun("create", "b");
+  expect(await refusal(older)).toMatch(/cannot push while app is running/);
+  release();
+  await workspace.ready();
+  const current = await world.storedState(workspace);
+  const other = JSON.stringify({ ...current, lineage: "another" });
+  expect(await refusal(older.slice(0, -20))).toMatch(/not a whole Terraform state/);
+  expect(await refusal(older)).toMatch(/has serial \d+, .*--force/);
+  expect(await refusal(other)).toMatch(/has lineage another, .*--force/);
+  expect(await world.storedState(workspace)).toEqual(current);
+
+  expect(await push(other, "--force", "app")).toMatchObject({ exitCode: 0 });
+  await workspace.event("AdoptedState");
+  expect((await list()).map(({ status, lineage }) => `${status} ${lineage}`).sort()).toEqual([
+    "in-use another",
+    `kept-replaced ${current.lineage}`,
+  ]);
+  expect(journal.entries).toEqual(["create a", "create b"]);
+});

@@ -1,0 +1,47 @@
+import { once } from "node:events";
+import { createServer } from "node:http";
+import { text } from "node:stream/consumers";
+import { gunzipSync } from "node:zlib";
+import { onTestFinished } from "vitest";
+import { LEASES, SECRETS } from "../../src/kube/types.ts";
+
+let suffixes = 0;
+
+/** Terraform's own kubernetes backend, in the world's cluster. */
+export function kubernetesBackend(world, suffix = `state${++suffixes}`) {
+  const settings = `secret_suffix = "${suffix}"\nconfig_path = "${world.cluster.kubeconfig}"\n`;
+  const secretOf = (workspace) => ({ namespace: "default", name: `tfstate-${workspace}-${suffix}` });
+  return {
+    settings,
+    secretOf,
+    configuration: `terraform {\nbackend "kubernetes" {\n${settings}}\n}\n`,
+    async state(workspace) {
+      const secret = await world.client.get(SECRETS, secretOf(workspace));
+      return secret && JSON.parse(gunzipSync(Buffer.from(secret.data.tfstate, "base64")));
+    },
+    /** The id of the lock, if it is held. */
+    async lock(workspace) {
+      const lease = await world.client.get(LEASES, {
+        namespace: "default",
+        name: `lock-${secretOf(workspace).name}`,
+      });
+      return lease?.spec.holderIdentity || undefined;
+    },
+  };
+}
+
+/** A server for the http backend, which has only the workspace `default`. It ends with the test. */
+export async function httpBackend() {
+  const backend = { state: undefined, refusesWrites: false };
+  const server = createServer(async (request, response) => {
+    const body = await text(request);
+    if (request.method === "GET") return response.writeHead(backend.state ? 200 : 404).end(backend.state);
+    if (!backend.refusesWrites) backend.state = body;
+    response.writeHead(backend.refusesWrites ? 403 : 200).end();
+  });
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  onTestFinished(() => void server.close());
+  backend.address = `http://127.0.0.1:${server.address().port}/state`;
+  backend.configuration = `terraform {\nbackend "http" { address = "${backend.address}" }\n}\n`;
+  return backend;
+}
