@@ -26,10 +26,10 @@ rules:
   - apiGroups: *groups
     resources: [providerconfigusages]
     verbs: [list, watch, create, patch, delete]
-  # Inputs are read from any namespace, and connection details written to any.
+  # Inputs are read from any namespace, and connection Secrets are kept in any.
   - apiGroups: [""]
     resources: [secrets]
-    verbs: [get, list, watch, create, update]
+    verbs: [get, list, watch, create, update, delete]
   - apiGroups: [""]
     resources: [configmaps]
     verbs: [get, list, watch]
@@ -52,15 +52,12 @@ roleRef: { apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: provide
 subjects:
   - { kind: ServiceAccount, name: provider-terraform }
 ---
-# State and Leases live in the provider's own namespace.
+# Leases live in the provider's own namespace.
 apiVersion: rbac.authorization.k8s.io/v1
 kind: Role
 metadata:
   name: provider-terraform
 rules:
-  - apiGroups: [""]
-    resources: [secrets]
-    verbs: [delete]
   - apiGroups: [coordination.k8s.io]
     resources: [leases]
     verbs: [get, list, watch, create, update, delete]
