@@ -6,11 +6,12 @@ ARG RUNTIME_IMAGE=node:20.20.2-bookworm-slim
 FROM --platform=$BUILDPLATFORM $BUILD_IMAGE AS bundle
 WORKDIR /source
 COPY package.json package-lock.json .npmrc ./
-RUN npm ci --ignore-scripts --no-audit --no-fund --cache /tmp/npm && rm -rf /tmp/npm
+RUN npm ci --ignore-scripts --no-audit --no-fund --prefer-offline
 COPY . .
 RUN npm run build -- /bundle/dist \
  && cp package.json LICENSE /bundle \
- && npx esbuild scripts/install-engine.ts --bundle --platform=node --log-level=error --outfile=/installer/install-engine.cjs
+ && npx esbuild scripts/install-engine.ts --bundle --platform=node --format=esm --outfile=/installer/install-engine.mjs \
+    --banner:js='const require = process.getBuiltinModule("module").createRequire(import.meta.url);'
 
 FROM $RUNTIME_IMAGE AS engines
 ARG TERRAFORM_VERSION=1.5.7
@@ -20,8 +21,8 @@ ARG TERRAFORM_MIRROR=
 ARG OPENTOFU_MIRROR=
 ARG ENGINE_SIGNING_KEY=
 COPY --from=bundle /installer /installer
-RUN node /installer/install-engine.cjs Terraform "$TERRAFORM_VERSION" /engines "$TERRAFORM_MIRROR" \
- && node /installer/install-engine.cjs OpenTofu "$OPENTOFU_VERSION" /engines "$OPENTOFU_MIRROR"
+RUN node /installer/install-engine.mjs Terraform "$TERRAFORM_VERSION" /engines "$TERRAFORM_MIRROR" \
+ && node /installer/install-engine.mjs OpenTofu "$OPENTOFU_VERSION" /engines "$OPENTOFU_MIRROR"
 
 FROM $RUNTIME_IMAGE
 # Crossplane runs providers as 2000, and ssh refuses a user without an account. The home is /tmp so that
