@@ -25,7 +25,8 @@ spec:
             _name = _network.metadata.name
             _observed = option("params").ocds?.workspace
             _status = _observed?.Resource?.status
-            _ready = any c in _status?.conditions or [] { c.type == "Ready" and c.status == "True" }
+            _conditions = _status?.conditions or []
+            _ready = any c in _conditions { c.type == "Ready" and c.status == "True" }
 
             # A raw string, so that KCL leaves any ${...} to Terraform.
             _module = r"""
