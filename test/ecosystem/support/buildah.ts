@@ -1,0 +1,85 @@
+import { copyFile, mkdir, realpath, writeFile } from "node:fs/promises";
+import { dirname, join } from "node:path";
+import { cached } from "../../../scripts/components/cache.ts";
+import { findProgram, runProgram } from "../../../scripts/components/programs.ts";
+
+export const BASE_IMAGE = "localhost/base";
+
+async function requireTools(): Promise<void> {
+  if (process.platform !== "linux" || process.getuid?.() !== 0) {
+    throw new Error("cannot test the image: that takes root on Debian or Ubuntu, as in a virtual machine");
+  }
+  if ((await findProgram("buildah")) && (await findProgram("mmdebstrap"))) return;
+  const packages = ["buildah", "mmdebstrap", "debian-archive-keyring"];
+  console.error(`Installing ${packages.join(", ")} with apt-get`);
+  const env = { DEBIAN_FRONTEND: "noninteractive" };
+  await runProgram("apt-get", ["update"], { env });
+  await runProgram("apt-get", ["install", "--yes", "--no-install-recommends", ...packages], { env });
+}
+
+/** Like the public base: a minimal Debian with this machine's Node.js and npm, and with no git or ssh. */
+async function makeBase(buildah: Buildah, directory: string): Promise<void> {
+  const debian = await cached("debian-bookworm", async (draft) => {
+    await runProgram("mmdebstrap", ["--variant=minbase", "bookworm", join(draft, "root.tar")]);
+  });
+  const npm = dirname(dirname(await realpath((await findProgram("npm"))!)));
+  const base = await buildah.run("from", "scratch");
+  await buildah.run("add", base, join(debian, "root.tar"), "/");
+  await buildah.run("copy", base, process.execPath, "/usr/local/bin/node");
+  await buildah.run("copy", base, npm, "/usr/local/lib/node_modules/npm");
+  const env = ["PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"];
+  // npm must reach its registry from the image as it does from here.
+  env.push(`npm_config_registry=${await runProgram("npm", ["config", "get", "registry"])}`);
+  if (process.env.NODE_EXTRA_CA_CERTS) {
+    await copyFile(process.env.NODE_EXTRA_CA_CERTS, join(directory, "extra-ca.crt"));
+    await buildah.run("copy", "--chmod=644", base, join(directory, "extra-ca.crt"), "/etc/extra-ca.crt");
+    env.push("NODE_EXTRA_CA_CERTS=/etc/extra-ca.crt");
+  }
+  await buildah.run("config", ...env.map((each) => `--env=${each}`), base);
+  for (const name of ["npm", "npx"]) {
+    await buildah.run(
+      "run",
+      base,
+      "ln",
+      "-s",
+      `../lib/node_modules/npm/bin/${name}-cli.js`,
+      `/usr/local/bin/${name}`,
+    );
+  }
+  await buildah.run("commit", "--rm", base, BASE_IMAGE);
+}
+
+export interface Buildah {
+  /** Makes any other call of buildah use the same storage. */
+  env: Record<string, string>;
+  run(...args: string[]): Promise<string>;
+  /** Removes its containers, and so their mounts. */
+  stop(): Promise<unknown>;
+}
+
+/** A buildah that needs no container engine, keeps its images in `directory`, and has BASE_IMAGE. */
+export async function startBuildah(directory: string): Promise<Buildah> {
+  await requireTools();
+  await mkdir(join(directory, "tmp"));
+  const env = {
+    CONTAINERS_STORAGE_CONF: join(directory, "storage.conf"),
+    BUILDAH_ISOLATION: "chroot",
+    TMPDIR: join(directory, "tmp"),
+  };
+  const run = (...args: string[]) => runProgram("buildah", args, { env });
+  const useDriver = async (driver: string) => {
+    const storage = [
+      `driver = "${driver}"`,
+      `graphroot = "${directory}/${driver}"`,
+      `runroot = "${directory}/run-${driver}"`,
+    ];
+    const options = ["[storage.options.overlay]", 'skip_mount_home = "true"'];
+    await writeFile(env.CONTAINERS_STORAGE_CONF, ["[storage]", ...storage, ...options].join("\n"));
+    await run("images");
+  };
+  // vfs works on any file system, but copies every layer whole.
+  await useDriver("overlay").catch(() => useDriver("vfs"));
+  const buildah = { env, run, stop: () => run("rm", "--all") };
+  await makeBase(buildah, directory).catch((error) => buildah.stop().then(() => Promise.reject(error)));
+  return buildah;
+}

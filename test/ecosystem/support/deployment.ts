@@ -1,0 +1,42 @@
+import { writeFile } from "node:fs/promises";
+import { join } from "node:path";
+import { parseAllDocuments } from "yaml";
+import { call } from "../../../scripts/cluster/client.ts";
+import { ensureComponent } from "../../../scripts/components.ts";
+import { runProgram } from "../../../scripts/components/programs.ts";
+import { named, type Objects, ROOT } from "./objects.ts";
+
+/** Applies deploy/ with strict validation, as docs/install.md does, and returns its Deployment. */
+export async function applyBase(objects: Objects) {
+  const rendered = await runProgram(await ensureComponent("kustomize"), ["build", join(ROOT, "deploy")]);
+  await objects.apply({ ...named("v1", "Namespace", "provider-terraform") });
+  const applied = [];
+  for (const document of parseAllDocuments(rendered)) applied.push(await objects.apply(document.toJS()));
+  return applied.find(({ kind }) => kind === "Deployment");
+}
+
+/** The token that a kubelet would give the Deployment's pods. */
+export async function tokenFor({ api }: Objects, { metadata, spec }): Promise<string> {
+  const account = `/api/v1/namespaces/${metadata.namespace}/serviceaccounts/${spec.template.spec.serviceAccountName}`;
+  const body = { apiVersion: "authentication.k8s.io/v1", kind: "TokenRequest", spec: {} };
+  return (await call<{ status: { token: string } }>(api, `${account}/token`, { method: "POST", body })).status
+    .token;
+}
+
+/** The environment of the Deployment's container. */
+export function environmentOf({ metadata, spec }): Record<string, string> {
+  const valueOf = ({ value = "", valueFrom }) =>
+    valueFrom?.fieldRef?.fieldPath === "metadata.namespace" ? metadata.namespace : value;
+  return Object.fromEntries(spec.template.spec.containers[0].env.map((each) => [each.name, valueOf(each)]));
+}
+
+export async function writeKubeconfig(path: string, { url, caFile }, token: string): Promise<string> {
+  const config = {
+    clusters: [{ name: "local", cluster: { server: url, "certificate-authority": caFile } }],
+    users: [{ name: "pod", user: { token } }],
+    contexts: [{ name: "local", context: { cluster: "local", user: "pod" } }],
+    "current-context": "local",
+  };
+  await writeFile(path, JSON.stringify({ apiVersion: "v1", kind: "Config", ...config }));
+  return path;
+}
