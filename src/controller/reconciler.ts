@@ -1,10 +1,9 @@
 import type { Logger } from "pino";
-import { Annotation } from "../api/annotations.ts";
 import type { ResourceType } from "../api/groups.ts";
 import { nameOfKey } from "../api/object.ts";
 import type { Managed } from "../api/workspace.ts";
 import { Deferral } from "../base/deferral.ts";
-import { formatDuration, LONGEST_TIMER_MS, parseDuration } from "../base/duration.ts";
+import { formatDuration, LONGEST_TIMER_MS } from "../base/duration.ts";
 import { explain, findCause } from "../base/errors.ts";
 import { Interruption } from "../base/interruption.ts";
 import { shorten } from "../base/text.ts";
@@ -16,17 +15,9 @@ import { KubePass, NeedsSlot, ResourceGone } from "./kube-pass.ts";
 import { Lifecycle, type LifecycleOptions, StepFailure } from "./lifecycle.ts";
 import type { ResourceMetrics } from "./metrics.ts";
 import type { Result, Turn } from "./queue.ts";
+import { pollDelay, type Timing } from "./timing.ts";
 
 const MESSAGE_LIMIT = 2000;
-const SHORTEST_POLL_MS = 100;
-
-export interface Timing {
-  pollMs: number;
-  pollJitterMs: number;
-  timeoutMs: number;
-  /** How long interrupted work has to come to rest. */
-  graceMs: number;
-}
 
 export interface ReconcilerOptions<R extends Managed> extends LifecycleOptions<R> {
   client: KubeClient;
@@ -36,17 +27,6 @@ export interface ReconcilerOptions<R extends Managed> extends LifecycleOptions<R
   metrics: ResourceMetrics;
   timing: Timing;
   isOurs(key: string): boolean;
-}
-
-/** The interval, or the resource's own, give or take the jitter. Jitter never takes more than half of it. */
-export function pollDelay(
-  resource: Managed,
-  { pollMs, pollJitterMs }: Timing,
-  random = Math.random(),
-): number {
-  const own = parseDuration(resource.metadata.annotations?.[Annotation.pollInterval] ?? "") ?? 0;
-  const interval = own > 0 ? own : pollMs;
-  return Math.max(interval + (random * 2 - 1) * Math.min(pollJitterMs, interval / 2), SHORTEST_POLL_MS);
 }
 
 /** Runs one pass under its timeout, and turns its end into status, an event and the next pass. */
@@ -104,6 +84,7 @@ export class Reconciler<R extends Managed> {
         return { next: "stop" };
       next = this.#report(pass, error);
     }
+    pass.log.debug({ next }, "reconciled");
     metrics.passEnded(resource, before, next === "gone");
     if (next === "gone") return { next: "stop" };
 

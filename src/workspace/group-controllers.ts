@@ -7,7 +7,8 @@ import { ConfigControllers, type Manager } from "../controller/configs.ts";
 import { Controller, type ControllerOptions } from "../controller/controller.ts";
 import type { ResourceCounts, ResourceMetrics } from "../controller/metrics.ts";
 import type { Ownership } from "../controller/ownership.ts";
-import { Reconciler, type Timing } from "../controller/reconciler.ts";
+import { Reconciler } from "../controller/reconciler.ts";
+import { spreadPolls, type Timing } from "../controller/timing.ts";
 import { EventRecorder } from "../kube/events.ts";
 import { Informer } from "../kube/informer.ts";
 import { maskAddress } from "../source/index.ts";
@@ -16,9 +17,6 @@ import type { Host } from "./host.ts";
 import type { InputWatches } from "./input-watches.ts";
 import { type Peer, sightPeer } from "./peers.ts";
 import { fluxReferenceOf, topicsOf, topicsTouched } from "./topics.ts";
-
-/** After a restart or a handover, Workspaces at rest are looked at about this far apart. */
-const SPREAD_MS_EACH = 1000;
 
 export interface GroupOptions {
   manager: Manager;
@@ -146,10 +144,9 @@ export class GroupControllers {
   async #firstDelays(keys: string[]): Promise<(key: string, peer: Peer) => number | undefined> {
     const { timing, unfinishedRuns } = this.options;
     const unfinished = await unfinishedRuns().catch(() => new Set<string>());
-    const step = Math.min(SPREAD_MS_EACH, timing.pollMs / keys.length);
-    let delay = -step;
+    const nextDelay = spreadPolls(keys.length, timing);
     return (key, { settled }) =>
-      settled && !unfinished.has(`${this.group.name}/${key}`) ? (delay += step) : undefined;
+      settled && !unfinished.has(`${this.group.name}/${key}`) ? nextDelay() : undefined;
   }
 
   #count(): ResourceCounts {

@@ -94,7 +94,10 @@ function cliOptions(session: Session, engine: Engine, directory: string, env: Cl
     scratchDirectory: privateDirectory,
     signal: pass.signal,
     onText,
-    onCommand: host.onCommand,
+    onCommand: (report) => {
+      pass.log.debug(report, "ran the engine");
+      host.onCommand?.(report);
+    },
   };
 }
 

@@ -1,8 +1,8 @@
 import { afterEach, beforeEach, expect, test, vi } from "vitest";
 import { permissionsOf } from "../../src/controller/policies.ts";
 import { WorkQueue } from "../../src/controller/queue.ts";
-import { pollDelay } from "../../src/controller/reconciler.ts";
 import { Slots } from "../../src/controller/slots.ts";
+import { pollDelay, spreadPolls } from "../../src/controller/timing.ts";
 
 beforeEach(() => void vi.useFakeTimers());
 afterEach(() => void vi.useRealTimers());
@@ -105,6 +105,14 @@ test.each([
   expect(
     [0, 1].map((random) => pollDelay(resource, { pollMs: 600_000, pollJitterMs: 60_000 }, random)),
   ).toEqual(range);
+});
+
+test.each([
+  [3, [0, 1000, 2000]],
+  [6000, [0, 100, 599_900]],
+])("after a restart, the first, second and last of %d polls come after %j ms", (count, expected) => {
+  const delays = Array.from({ length: count }, spreadPolls(count, { pollMs: 600_000 }));
+  expect([delays[0], delays[1], delays.at(-1)]).toEqual(expected);
 });
 
 test("exactly Crossplane's sets of policies are supported", () => {
