@@ -1,15 +1,32 @@
 import { availableParallelism } from "node:os";
 import { defineConfig } from "vitest/config";
 
+/** It holds the mirror to its window of one second, which other tests' load would eat. */
+const ALONE = ["test/soak/short.test.ts"];
+
+export const globalSetup = ["test/support/bundle-setup.ts"];
+
+export const shared = {
+  testTimeout: 240_000,
+  hookTimeout: 240_000,
+  env: { CHECKPOINT_DISABLE: "1", AWS_EC2_METADATA_DISABLED: "true" },
+};
+
 export default defineConfig({
   test: {
-    include: ["test/**/*.test.ts"],
-    exclude: ["test/ecosystem/**"],
-    globalSetup: ["test/support/bundle-setup.ts"],
+    globalSetup,
     // A test file runs a cluster and its engines, and spends much of its time waiting for them.
-    maxWorkers: Math.max(2, Math.floor(availableParallelism() / 2)),
-    testTimeout: 180_000,
-    hookTimeout: 180_000,
-    env: { CHECKPOINT_DISABLE: "1", AWS_EC2_METADATA_DISABLED: "true" },
+    maxWorkers: Math.max(3, Math.floor(availableParallelism() / 2)),
+    projects: [
+      {
+        test: {
+          ...shared,
+          name: "main",
+          include: ["test/**/*.test.ts"],
+          exclude: ["test/ecosystem/**", ...ALONE],
+        },
+      },
+      { test: { ...shared, name: "alone", include: ALONE, sequence: { groupOrder: 1 } } },
+    ],
   },
 });

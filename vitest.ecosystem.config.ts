@@ -1,12 +1,12 @@
 import { defineConfig } from "vitest/config";
-import base from "./vitest.config.ts";
+import { globalSetup, shared } from "./vitest.config.ts";
 
 // Tests with Crossplane, container images and npm. Each file is heavy, so they take turns.
 export default defineConfig({
   test: {
-    ...base.test,
+    ...shared,
+    globalSetup,
     include: ["test/ecosystem/**/*.test.ts"],
-    exclude: [],
     fileParallelism: false,
     testTimeout: 600_000,
     hookTimeout: 1_200_000,
