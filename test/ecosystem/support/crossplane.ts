@@ -1,4 +1,4 @@
-import { mkdtemp } from "node:fs/promises";
+import { mkdir, mkdtemp } from "node:fs/promises";
 import { connect } from "node:net";
 import { dirname, join } from "node:path";
 import type { LocalCluster } from "../../../scripts/cluster.ts";
@@ -58,6 +58,7 @@ export async function startCrossplane(cluster: LocalCluster): Promise<Crossplane
   const api = adminOf(cluster);
   const directory = await mkdtemp(join(cluster.directory, "crossplane-"));
   const certificates = await makeCertificates(join(directory, "tls"));
+  await mkdir(join(directory, "packages"));
   const [healthPort] = await freePortPair();
   const env = {
     KUBECONFIG: cluster.kubeconfig,
