@@ -1,3 +1,4 @@
+import { setFlagsFromString } from "node:v8";
 import { Command, Option } from "commander";
 import { addClusterOptions, ClusterAccess, type ClusterOptions } from "./cluster-access.ts";
 import { addFlags, normaliseArguments, readFlags } from "./flags.ts";
@@ -92,6 +93,9 @@ export async function runProgram(args: string[]): Promise<void> {
     if (program.args.length > 0)
       throw new Error(`unknown command ${JSON.stringify(program.args[0])}; see --help`);
     const settings = readFlags(program, CONTROLLER_FLAGS);
+    // The controller mostly waits for engines. A small heap also makes each of their forks cheaper.
+    for (const flag of ["--optimize-for-size", "--no-opt", "--semi-space-growth-factor=1"])
+      setFlagsFromString(flag);
     await (await import("./controller-command.ts")).runController(settings);
   });
   registerCrds(program);

@@ -84,7 +84,7 @@ export class Transport {
     await this.config.applyToHTTPSOptions(options);
     // The library's agent knows the proxy. Certificates go with each request, as they can be renewed.
     if (!this.#agent) {
-      this.#agent = Object.assign(options.agent as http.Agent, { keepAlive: true, maxFreeSockets: 16 });
+      this.#agent = Object.assign(options.agent as http.Agent, { keepAlive: true, maxFreeSockets: 64 });
       const defaults = (this.#agent as https.Agent).options;
       for (const name of ["ca", "cert", "key"] as const) delete defaults[name];
     }

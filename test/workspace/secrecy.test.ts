@@ -105,7 +105,7 @@ test("a sensitive output is masked, and an output that is not marked is publishe
 
 test("a provisioner that floods its output finishes, and its error is still told", async () => {
   await world.startProvider();
-  const flood = "head -c 80000000 /dev/zero | tr '\\\\0' x | fold -w 4000; echo the last words; exit 1";
+  const flood = "head -c 400000 /dev/zero | tr '\\\\0' x | fold -w 4000; echo the last words; exit 1";
   const workspace = await world.workspace(
     "flood",
     `resource "terraform_data" "a" {\nprovisioner "local-exec" { command = "${flood}" }\n}`,
