@@ -18,7 +18,6 @@ const OUTPUTS =
 test.each(ENGINES)(
   "the kubernetes backend holds the state on %s, and its workspace goes with the Workspace",
   async (component) => {
-    const provider = await world.startProvider({ engines: { terraform: component } });
     const backend = kubernetesBackend(world);
     const journal = world.journal();
     const config = await world.config(
@@ -27,6 +26,7 @@ test.each(ENGINES)(
       { group },
     );
     config.spec.writeConnectionSecretToRef = { name: "remote", namespace: "default" };
+    const provider = await world.startProvider({ engines: { terraform: component } });
     const workspace = await world.workspace("app", journal.resource("a") + OUTPUTS, config);
     expect(await workspace.outputs()).toEqual({ open: "app" });
     expect((await backend.state("app")).resources).toHaveLength(1);

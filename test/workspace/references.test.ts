@@ -151,7 +151,6 @@ test("an optional value outlasts its Workspace's absence, but not the output's r
 });
 
 test("a change to a Secret, ConfigMap or config wakes its Workspaces, and only those", async () => {
-  const provider = await world.startProvider(NO_POLLS);
   const credentials = [
     { filename: "token", source: "Secret", secretRef: await world.secret("token", { value: "1" }) },
   ];
@@ -172,6 +171,8 @@ test("a change to a Secret, ConfigMap or config wakes its Workspaces, and only t
     'output "got" { value = file("token") }',
     await world.config("waking", { credentials }),
   );
+  // Started last, as news of an input's creation can arrive after its Workspace's, and would be one more change.
+  const provider = await world.startProvider(NO_POLLS);
   await Promise.all([bystander, bySecret, byConfigMap, byConfig].map((workspace) => workspace.ready()));
 
   await world.secret("value", { value: "2" });
