@@ -1,5 +1,5 @@
-import { createHash } from "node:crypto";
 import type { Logger } from "pino";
+import { sha256 } from "../base/digest.ts";
 import { explain } from "../base/errors.ts";
 import { isProvablyGone, type ProcessPlace, thisProcess } from "../base/process.ts";
 import { pause } from "../base/waiting.ts";
@@ -33,7 +33,7 @@ interface Member {
 /** Rendezvous hashing: a member's coming or going moves only its own share. */
 export function chooseMember(members: readonly string[], key: string): string | undefined {
   if (members.length < 2) return members[0];
-  const weigh = (member: string): string => createHash("sha256").update(`${member}\n${key}`).digest("hex");
+  const weigh = (member: string): string => sha256(`${member}\n${key}`);
   return members
     .map((member) => ({ member, weight: weigh(member) }))
     .reduce((a, b) => (a.weight > b.weight ? a : b)).member;

@@ -4,7 +4,7 @@ import { pause } from "../base/waiting.ts";
 import { findMarked, killRun } from "../terraform/processes.ts";
 import { storeErrored } from "./errored.ts";
 import { Mirror, type MirrorOptions } from "./mirror.ts";
-import type { RunLeases } from "./run-lease.ts";
+import { deferIfHeld, type RunLeases } from "./run-lease.ts";
 import { readRunRecord, removeRunRecord, type RunRecord } from "./run-record.ts";
 import { workspaceId } from "./stored-state.ts";
 
@@ -46,10 +46,8 @@ export async function recover(options: RecoveryOptions): Promise<Mirror | undefi
   const ours = run?.holder === leases.identity;
   if (run && !ours && (where === "elsewhere" || (where === "visible" && isAlive(run.provider)))) {
     // The disk is shared with a provider that may be alive. Only its Lease can tell.
-    const { holder, until } = await leases.inspect(workspaceId(run.key));
-    const left = until - Date.now();
-    if (holder === run.holder && left > 0)
-      throw new Deferral(`${holder} is running it`, Math.min(left, 2000));
+    const lease = await leases.inspect(workspaceId(run.key));
+    if (lease.holder === run.holder) deferIfHeld(lease, leases.identity);
   }
   const mirror = await Mirror.onDisk(options);
   if (run && where === "visible") await outlast(run, mirror, options);
