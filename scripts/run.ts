@@ -63,7 +63,7 @@ async function startProvider(target: Target, directory: string, terraform: strin
 
 async function run(): Promise<void> {
   const cluster = chosenCluster();
-  if (!(await statIfPresent(PROGRAM))) throw new Error(`${PROGRAM} is missing; run make build`);
+  if (!statIfPresent(PROGRAM)) throw new Error(`${PROGRAM} is missing; run make build`);
   const terraform = await ensureComponent("terraform");
   if (cluster === "local")
     for (const name of ["etcd", "kube-apiserver"] as const) await ensureComponent(name);

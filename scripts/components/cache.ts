@@ -30,7 +30,7 @@ function showProgress(activity: string): () => void {
 
 /** The lock only saves work: should two processes both get it, the rename still leaves one whole entry. */
 async function tryLock(lock: string): Promise<boolean> {
-  const held = await statIfPresent(lock);
+  const held = statIfPresent(lock);
   if (held && Date.now() - held.mtimeMs > ABANDONED_AFTER_MS) await remove(lock);
   try {
     await mkdir(lock);
@@ -65,7 +65,7 @@ async function removeOldDrafts(entry: string): Promise<void> {
   for (const name of await readdir(dirname(entry))) {
     if (!name.startsWith(`${basename(entry)}.draft-`)) continue;
     const path = join(dirname(entry), name);
-    const draft = await statIfPresent(path);
+    const draft = statIfPresent(path);
     if (draft && Date.now() - draft.mtimeMs > LEFTOVER_AFTER_MS) await remove(path);
   }
 }
@@ -84,7 +84,7 @@ async function fillAtomically(entry: string, fill: (draft: string) => Promise<vo
 }
 
 async function isFilled(entry: string): Promise<boolean> {
-  return (await statIfPresent(entry)) !== undefined && (await readdir(entry)).length > 0;
+  return statIfPresent(entry) !== undefined && (await readdir(entry)).length > 0;
 }
 
 /** The cache's directory for `key`, made by `fill` if it is not there yet. It appears whole or not at all. */

@@ -1,8 +1,15 @@
-import { setTimeout as delay } from "node:timers/promises";
+import { setTimeout as delay, setImmediate as yieldTurn } from "node:timers/promises";
 
 /** Waits for the time or the signal, whichever is first. Never throws. */
 export async function pause(milliseconds: number, signal?: AbortSignal): Promise<void> {
   await delay(milliseconds, undefined, { signal }).catch(() => undefined);
+}
+
+let breaths = 0;
+
+/** Lets timers and sockets have their turn now and then, in a loop of synchronous steps. */
+export function breathe(): Promise<void> | undefined {
+  return ++breaths % 64 === 0 ? yieldTurn() : undefined;
 }
 
 /** Calls `listener` once the signal aborts, at once if it has. Returns what undoes that. */

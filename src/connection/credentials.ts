@@ -1,7 +1,6 @@
-import { readFile } from "node:fs/promises";
 import type { CredentialSource } from "../api/common.ts";
 import { attempt } from "../base/errors.ts";
-import { ifPresent } from "../base/files.ts";
+import { readIfPresent } from "../base/files.ts";
 import { MissingInputError } from "../base/missing-input.ts";
 import type { KeySelector } from "../kube/key-reader.ts";
 
@@ -13,7 +12,7 @@ function required<T>(value: T | undefined, { source }: CredentialSource, field: 
 }
 
 async function readCredentialFile(path: string): Promise<Buffer> {
-  const content = await attempt(`cannot read file ${path}`, () => ifPresent(readFile(path)));
+  const content = await attempt(`cannot read file ${path}`, () => readIfPresent(path));
   if (!content) throw new MissingInputError(`cannot read file ${path}: the provider has no such file`);
   return content;
 }

@@ -1,9 +1,9 @@
 import { createHash } from "node:crypto";
 import { createReadStream, createWriteStream } from "node:fs";
-import { mkdir } from "node:fs/promises";
 import { join } from "node:path";
 import { pipeline } from "node:stream/promises";
 import { attempt } from "../base/errors.ts";
+import { makePrivateDirectory } from "../base/files.ts";
 import type { FetchContext, Fetched } from "./fetching.ts";
 import { send } from "./http.ts";
 import { tooLarge } from "./limits.ts";
@@ -62,7 +62,7 @@ export async function fetchArtifact(
   const expected = digest ? parseDigest(digest) : undefined;
   const root = join(context.staging, "package");
   const file = join(context.staging, "artifact");
-  await mkdir(root, { recursive: true, mode: 0o700 });
+  makePrivateDirectory(root);
   await download(url.trim(), file, context);
   if (expected) await checkDigest(file, expected);
   const { limits, signal } = context;

@@ -53,7 +53,7 @@ export async function fetchWithEngine(address: EngineAddress, context: FetchCont
 
   // The engine lists a package once it has all of it. What it objects to after that is either allowed in
   // a root module, as `import` blocks are, or will be reported by `init` too.
-  const manifest = await readRecord<EngineManifest>(join(modules, "modules.json"));
+  const manifest = readRecord<EngineManifest>(join(modules, "modules.json"));
   const call = manifest?.Modules?.find(({ Key }) => Key === CALL);
   if (!call) {
     const secrets = [...addressSecrets(address.source), ...context.access.secrets];

@@ -1,6 +1,3 @@
-/** Where the provider keeps its own files in a Workspace's directory. */
-export const PRIVATE_DIRECTORY = ".provider-terraform";
-
 const RESERVED_NAME = /^\.terraform$|^\.provider-terraform$|\.tfstate(\.d|\.backup)?$/;
 
 export function isConfiguration(path: string): boolean {

@@ -1,13 +1,11 @@
-import { existsSync } from "node:fs";
 import { join, posix } from "node:path";
-import { remove } from "../base/files.ts";
+import { PRIVATE_DIRECTORY, remove } from "../base/files.ts";
 import { shorten } from "../base/text.ts";
 import { maskAddress } from "./address-secrets.ts";
 import { parseAddress } from "./address.ts";
 import { fetchArtifact } from "./artifact.ts";
 import { fetchWithEngine } from "./engine.ts";
 import type { FetchContext, Fetched } from "./fetching.ts";
-import { PRIVATE_DIRECTORY } from "./file-kinds.ts";
 import { GitSources } from "./git/sources.ts";
 import { stageInline } from "./inline.ts";
 import { type Limits, MODULE_LIMITS } from "./limits.ts";
@@ -53,7 +51,7 @@ export class Modules {
       if (source.kind !== "inline") this.#options.onPull?.({ kind: source.kind, result });
     };
     try {
-      const before = await readInstalled(request.directory);
+      const before = readInstalled(request.directory);
       const after = await this.#replace(request, before);
       report(after.contentId === before?.contentId ? "unchanged" : "downloaded");
       return after;
@@ -67,13 +65,13 @@ export class Modules {
   }
 
   /** From disk alone. Undefined if an install was cut short. */
-  installed(directory: string): Promise<InstalledModule | undefined> {
+  installed(directory: string): InstalledModule | undefined {
     return readInstalled(directory);
   }
 
   /** Whether this file came with the module. */
-  async ownsFile(directory: string, relativePath: string): Promise<boolean> {
-    return (await readOwnedFiles(directory))?.includes(posix.normalize(relativePath)) ?? false;
+  ownsFile(directory: string, relativePath: string): boolean {
+    return readOwnedFiles(directory)?.includes(posix.normalize(relativePath)) ?? false;
   }
 
   /** Removes the mirrors that no install has used for this long. Safe beside running installs. */
@@ -87,8 +85,7 @@ export class Modules {
     const id = sourceId(source);
     const current = before?.sourceId === id ? before : undefined;
     const staging = join(directory, PRIVATE_DIRECTORY, "source-staging");
-    const clearStaging = async (): Promise<void> => (existsSync(staging) ? remove(staging) : undefined);
-    await clearStaging();
+    await remove(staging);
     try {
       const fetched = await this.#fetch({ ...request, staging, current, limits, allowLocalSources });
       if (fetched === "current") return current!;
@@ -105,7 +102,7 @@ export class Modules {
       if (JSON.stringify(module) !== JSON.stringify(before)) await recordInstalled(directory, module, tree);
       return module;
     } finally {
-      await clearStaging();
+      await remove(staging);
     }
   }
 

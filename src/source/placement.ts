@@ -1,23 +1,24 @@
-import type { Stats } from "node:fs";
-import { lstat, mkdir, readdir, rename, rmdir } from "node:fs/promises";
+import { mkdirSync, renameSync, type Stats } from "node:fs";
+import { rmdir } from "node:fs/promises";
 import { join, posix } from "node:path";
 import { hasCode } from "../base/errors.ts";
-import { ifPresent, remove } from "../base/files.ts";
+import { entriesIn, lstatIfPresent, remove } from "../base/files.ts";
+import { breathe } from "../base/waiting.ts";
 import { isLoadedByEngine, isReserved } from "./file-kinds.ts";
 import { forgetInstalled, readOwnedFiles, recordOwnedFiles } from "./records.ts";
 import { parentsOf, type Tree } from "./tree.ts";
 
 /** What lies at a path. Nothing lies behind a symbolic link, so that no change ever goes through one. */
-async function look(directory: string, path: string): Promise<Stats | undefined> {
+function look(directory: string, path: string): Stats | undefined {
   for (const parent of parentsOf(path)) {
-    if (!(await ifPresent(lstat(join(directory, parent))))?.isDirectory()) return undefined;
+    if (!lstatIfPresent(join(directory, parent))?.isDirectory()) return undefined;
   }
-  return ifPresent(lstat(join(directory, path)));
+  return lstatIfPresent(join(directory, path));
 }
 
 /** The files under `start`. A reserved directory and `.git` are given whole. */
-async function* walk(directory: string, start: string): AsyncGenerator<{ path: string; reserved: boolean }> {
-  for (const entry of await readdir(join(directory, start), { withFileTypes: true })) {
+function* walk(directory: string, start: string): Generator<{ path: string; reserved: boolean }> {
+  for (const entry of entriesIn(join(directory, start))) {
     const path = posix.join(start, entry.name);
     const reserved = isReserved(entry.name, entry.isDirectory());
     if (entry.isDirectory() && !reserved && entry.name !== ".git") yield* walk(directory, path);
@@ -26,9 +27,9 @@ async function* walk(directory: string, start: string): AsyncGenerator<{ path: s
 }
 
 /** With no record, as after the Go provider, whatever the engine would load belongs to an earlier module. */
-async function takeOver(directory: string): Promise<{ files: string[]; checkouts: string[] }> {
+function takeOver(directory: string): { files: string[]; checkouts: string[] } {
   const found = { files: [] as string[], checkouts: [] as string[] };
-  for await (const { path, reserved } of walk(directory, "")) {
+  for (const { path, reserved } of walk(directory, "")) {
     const name = posix.basename(path);
     if (name === ".git") found.checkouts.push(path);
     else if (!reserved && isLoadedByEngine(name)) found.files.push(path);
@@ -37,23 +38,23 @@ async function takeOver(directory: string): Promise<{ files: string[]; checkouts
 }
 
 /** What stands where the module needs the other of file and directory. Refuses if reserved files are in it. */
-async function findObstacles(directory: string, tree: Tree, parents: Set<string>): Promise<string[]> {
+function findObstacles(directory: string, tree: Tree, parents: Set<string>): string[] {
   const refusal = (path: string, kept: string): Error =>
     new Error(`the module's "${path}" would replace "${kept}", which holds state or the engine's data`);
   const obstacles: string[] = [];
   const standing = new Set(["."]);
-  const inspect = async (path: string): Promise<Stats | undefined> =>
-    standing.has(posix.dirname(path)) ? ifPresent(lstat(join(directory, path))) : undefined;
+  const inspect = (path: string): Stats | undefined =>
+    standing.has(posix.dirname(path)) ? lstatIfPresent(join(directory, path)) : undefined;
   for (const parent of parents) {
-    const stats = await inspect(parent);
+    const stats = inspect(parent);
     if (!stats) continue;
     if (stats.isDirectory()) standing.add(parent);
     else if (isReserved(posix.basename(parent), false)) throw refusal(`${parent}/`, parent);
     else obstacles.push(parent);
   }
   for (const path of tree.paths) {
-    if (!(await inspect(path))?.isDirectory()) continue;
-    for await (const inner of walk(directory, path)) if (inner.reserved) throw refusal(path, inner.path);
+    if (!inspect(path)?.isDirectory()) continue;
+    for (const inner of walk(directory, path)) if (inner.reserved) throw refusal(path, inner.path);
     obstacles.push(path);
   }
   return obstacles;
@@ -61,10 +62,10 @@ async function findObstacles(directory: string, tree: Tree, parents: Set<string>
 
 async function removeFiles(directory: string, paths: string[]): Promise<void> {
   for (const path of paths) {
-    if ((await look(directory, path))?.isDirectory() === false) await remove(join(directory, path));
+    if (look(directory, path)?.isDirectory() === false) await remove(join(directory, path));
   }
   for (const parent of [...new Set(paths.flatMap(parentsOf))].sort().reverse()) {
-    if (!(await look(directory, parent))?.isDirectory()) continue;
+    if (!look(directory, parent)?.isDirectory()) continue;
     await rmdir(join(directory, parent)).catch((error: unknown) => {
       if (!hasCode(error, "ENOTEMPTY", "EEXIST")) throw error;
     });
@@ -77,9 +78,9 @@ async function removeFiles(directory: string, paths: string[]): Promise<void> {
  */
 export async function placeTree(directory: string, tree: Tree): Promise<void> {
   const parents = new Set(tree.paths.flatMap(parentsOf));
-  const obstacles = await findObstacles(directory, tree, parents);
-  const owned = await readOwnedFiles(directory);
-  const previous = owned ? { files: owned, checkouts: [] } : await takeOver(directory);
+  const obstacles = findObstacles(directory, tree, parents);
+  const owned = readOwnedFiles(directory);
+  const previous = owned ? { files: owned, checkouts: [] } : takeOver(directory);
   const wanted = new Set(tree.paths);
   const stale = previous.files.filter((path) => !wanted.has(path));
 
@@ -88,7 +89,10 @@ export async function placeTree(directory: string, tree: Tree): Promise<void> {
   await recordOwnedFiles(directory, [...stale, ...wanted]);
   for (const path of obstacles) await remove(join(directory, path));
   await removeFiles(directory, stale);
-  for (const parent of parents) await mkdir(join(directory, parent), { recursive: true });
-  for (const path of wanted) await rename(join(tree.root, path), join(directory, path));
+  for (const parent of parents) mkdirSync(join(directory, parent), { recursive: true });
+  for (const path of wanted) {
+    await breathe();
+    renameSync(join(tree.root, path), join(directory, path));
+  }
   if (stale.length > 0) await recordOwnedFiles(directory, wanted);
 }

@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { readRecord, remove, writeAtomically } from "../base/files.ts";
-import { isConfiguration, PRIVATE_DIRECTORY } from "./file-kinds.ts";
+import { PRIVATE_DIRECTORY, readRecord, remove, writeAtomically } from "../base/files.ts";
+import { isConfiguration } from "./file-kinds.ts";
 import type { InstalledModule } from "./module-source.ts";
 import type { Tree } from "./tree.ts";
 
@@ -16,8 +16,8 @@ interface ModuleRecord {
 }
 
 /** A module that has lost a configuration file counts as absent, as it would plan to destroy resources. */
-export async function readInstalled(directory: string): Promise<InstalledModule | undefined> {
-  const record = await readRecord<ModuleRecord>(join(directory, MODULE_RECORD));
+export function readInstalled(directory: string): InstalledModule | undefined {
+  const record = readRecord<ModuleRecord>(join(directory, MODULE_RECORD));
   const isWhole = record?.configuration.every((path) => existsSync(join(directory, path)));
   return isWhole ? record?.module : undefined;
 }
@@ -32,7 +32,7 @@ export function forgetInstalled(directory: string): Promise<void> {
   return remove(join(directory, MODULE_RECORD));
 }
 
-export function readOwnedFiles(directory: string): Promise<string[] | undefined> {
+export function readOwnedFiles(directory: string): string[] | undefined {
   return readRecord<string[]>(join(directory, FILE_RECORD));
 }
 

@@ -1,8 +1,9 @@
 import { createHash } from "node:crypto";
-import { createReadStream } from "node:fs";
-import { lstat, readdir, readlink } from "node:fs/promises";
+import { createReadStream, lstatSync, readdirSync, readFileSync, readlinkSync } from "node:fs";
 import { join, posix } from "node:path";
+import { SMALL_FILE_BYTES } from "../base/files.ts";
 import { listSome } from "../base/text.ts";
+import { breathe } from "../base/waiting.ts";
 import { isReserved } from "./file-kinds.ts";
 import { type Limits, Tally } from "./limits.ts";
 import { checkLinks, followInside } from "./links.ts";
@@ -22,16 +23,17 @@ export async function readTree(root: string, limits: Limits, signal: AbortSignal
   const tally = new Tally(limits);
 
   async function visit(directory: string): Promise<void> {
-    for (const name of (await readdir(join(root, directory))).sort()) {
+    for (const name of readdirSync(join(root, directory)).sort()) {
+      await breathe();
       signal.throwIfAborted();
       const path = posix.join(directory, name);
-      const stats = await lstat(join(root, path));
+      const stats = lstatSync(join(root, path));
       if (name === ".git" || name === ".hg" || isReserved(name, stats.isDirectory())) continue;
       if (stats.isDirectory()) await visit(path);
       if (!stats.isFile() && !stats.isSymbolicLink()) continue;
       tally.addFile(stats.size);
       tree.paths.push(path);
-      if (stats.isSymbolicLink()) tree.links.set(path, await readlink(join(root, path)));
+      if (stats.isSymbolicLink()) tree.links.set(path, readlinkSync(join(root, path)));
       else if (stats.mode & 0o100) tree.executables.add(path);
     }
   }
@@ -41,15 +43,20 @@ export async function readTree(root: string, limits: Limits, signal: AbortSignal
   return tree;
 }
 
+function chunksOf(file: string, signal: AbortSignal): Buffer[] | AsyncIterable<Buffer> {
+  signal.throwIfAborted();
+  return lstatSync(file).size <= SMALL_FILE_BYTES ? [readFileSync(file)] : createReadStream(file, { signal });
+}
+
 /** A digest of names, contents, link targets and executable bits. */
 export async function contentIdOf(tree: Tree, signal: AbortSignal): Promise<string> {
   const whole = createHash("sha256");
   for (const path of tree.paths) {
     const target = tree.links.get(path);
     const content = createHash("sha256");
-    if (target === undefined) {
-      for await (const chunk of createReadStream(join(tree.root, path), { signal })) content.update(chunk);
-    }
+    if (target === undefined)
+      for await (const chunk of chunksOf(join(tree.root, path), signal)) content.update(chunk);
+    await breathe();
     whole.update(JSON.stringify([path, target, tree.executables.has(path), content.digest("hex")]));
   }
   return whole.digest("hex").slice(0, 32);

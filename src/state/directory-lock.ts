@@ -12,14 +12,14 @@ const TRIES = 4;
 /** A process on another machine or in another container cannot be seen, so it counts while it touches its file. */
 async function isLive(holder: ProcessPlace, file: string): Promise<boolean> {
   if (whereIs(holder) === "visible") return isAlive(holder);
-  return Date.now() - ((await statIfPresent(file))?.mtimeMs ?? 0) < SILENCE_MS;
+  return Date.now() - (statIfPresent(file)?.mtimeMs ?? 0) < SILENCE_MS;
 }
 
 async function findRival(directory: string, own: string): Promise<ProcessPlace | undefined> {
   for (const name of await readdir(directory)) {
     const file = join(directory, name);
     if (file === own || !name.endsWith(".json")) continue;
-    const holder = await readRecord<ProcessPlace>(file);
+    const holder = readRecord<ProcessPlace>(file);
     if (holder && (await isLive(holder, file))) return holder;
     await remove(file);
   }

@@ -1,7 +1,6 @@
-import { readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { attempt } from "../base/errors.ts";
-import { ifPresent, remove } from "../base/files.ts";
+import { readIfPresent, remove } from "../base/files.ts";
 import { summarize } from "../terraform/state-file.ts";
 import { put, readReplaceable, type RecordName, type RecordStore } from "./records.ts";
 import { factsOf, keepAside, type StateKey, type StateMeta, workspaceId } from "./stored-state.ts";
@@ -27,7 +26,7 @@ export async function storeErrored(
   runDirectory: string,
 ): Promise<boolean> {
   const path = join(runDirectory, ERRORED_FILE);
-  const content = await ifPresent(readFile(path));
+  const content = await readIfPresent(path);
   if (!content) return false;
   await attempt(`cannot store ${path}`, async () => {
     const earlier = await readReplaceable<StateMeta>(store, erroredName(key));

@@ -22,7 +22,7 @@ export class FileRunLeases implements RunLeases {
 
   async inspect(id: string): Promise<LeaseState> {
     const holder = this.#holders.get(id);
-    const traces = (await readRecord<RunTrace[]>(this.#path(id))) ?? [];
+    const traces = readRecord<RunTrace[]>(this.#path(id)) ?? [];
     return { holder, until: holder ? Date.now() + FAR_MS : 0, traces };
   }
 

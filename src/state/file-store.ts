@@ -1,9 +1,17 @@
 import { randomBytes } from "node:crypto";
-import { open, readdir, readFile, rename } from "node:fs/promises";
+import { open, rename } from "node:fs/promises";
 import { join } from "node:path";
 import { timestamp } from "../api/object.ts";
 import { sha256 } from "../base/digest.ts";
-import { ifPresent, readRecord, remove, statIfPresent, writeAtomically } from "../base/files.ts";
+import {
+  ifPresent,
+  namesIn,
+  readIfPresent,
+  readRecord,
+  remove,
+  statIfPresent,
+  writeAtomically,
+} from "../base/files.ts";
 import { KeyedMutex } from "../base/waiting.ts";
 import {
   DamagedRecord,
@@ -41,8 +49,8 @@ export class FileStore implements RecordStore {
 
   async head<Meta>(name: RecordName): Promise<Head<Meta> | undefined> {
     const path = this.#path(name, HEAD_SUFFIX);
-    if (!(await statIfPresent(path))) return undefined;
-    const head = await readRecord<Head<Meta> & { format?: number }>(path);
+    if (!statIfPresent(path)) return undefined;
+    const head = readRecord<Head<Meta> & { format?: number }>(path);
     if (!head?.format || !head.sha256 || !head.meta) throw new DamagedRecord(`${path} is damaged`, name);
     if (head.format > FORMAT_VERSION) throw new Error(`${path} was written by a later provider-terraform`);
     return { ...head, kind: name.kind, id: name.id };
@@ -93,13 +101,12 @@ export class FileStore implements RecordStore {
   }
 
   async #read(head: Head<unknown>): Promise<Buffer | undefined> {
-    const content =
-      (await ifPresent(readFile(this.#waiting(head)))) ?? (await ifPresent(readFile(this.describe(head))));
+    const content = (await readIfPresent(this.#waiting(head))) ?? (await readIfPresent(this.describe(head)));
     return content && sha256(content) === head.sha256 ? content : undefined;
   }
 
   async #files(kind: RecordKind): Promise<string[]> {
-    return (await ifPresent(readdir(join(this.directory, kind)))) ?? [];
+    return namesIn(join(this.directory, kind));
   }
 
   #waiting(head: Head<unknown>): string {

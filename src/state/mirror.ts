@@ -1,11 +1,19 @@
-import { readFile, stat } from "node:fs/promises";
 import { join, relative, resolve } from "node:path";
 import { sha256 } from "../base/digest.ts";
 import { attempt, findCause, orUndefined } from "../base/errors.ts";
-import { ifPresent, isInside, makePrivate, readRecord, remove, writeAtomically } from "../base/files.ts";
+import {
+  isInside,
+  makePrivate,
+  PRIVATE_DIRECTORY,
+  readIfPresent,
+  readRecord,
+  remove,
+  statIfPresent,
+  versionOf,
+  writeAtomically,
+} from "../base/files.ts";
 import { formatBytes } from "../base/text.ts";
 import { pause } from "../base/waiting.ts";
-import { PRIVATE_DIRECTORY } from "../source/file-kinds.ts";
 import { DOCUMENT_LIMIT } from "../terraform/run.ts";
 import { resourcesOnlyIn, type StateSummary, summarize } from "../terraform/state-file.ts";
 import { DamagedRecord, RecordMoved, type RecordStore } from "./records.ts";
@@ -84,8 +92,8 @@ export class Mirror {
   ) {}
 
   /** The mirror that this directory last had. */
-  static async onDisk(options: MirrorOptions): Promise<Mirror | undefined> {
-    const origin = await readRecord<Origin>(originPath(options.root));
+  static onDisk(options: MirrorOptions): Mirror | undefined {
+    const origin = readRecord<Origin>(originPath(options.root));
     return origin && new Mirror(options, origin);
   }
 
@@ -157,9 +165,9 @@ export class Mirror {
 
   /** Stores each whole version of the file until `until` aborts. It ends early if somebody else writes. */
   async follow(until: AbortSignal, onError: (error: unknown) => void): Promise<void> {
-    for (let stored = ""; !until.aborted; await pause(FOLLOW_MS, until)) {
+    for (let stored: string | undefined = ""; !until.aborted; await pause(FOLLOW_MS, until)) {
       try {
-        const version = await this.#version();
+        const version = versionOf(this.file);
         if (version === stored) continue;
         if (!this.head) await this.#resume();
         const disk = await this.#readDisk();
@@ -173,8 +181,8 @@ export class Mirror {
     }
   }
 
-  async makePrivate(): Promise<void> {
-    if (isInside(this.options.root, this.file)) await makePrivate(this.file, `${this.file}.backup`);
+  makePrivate(): void {
+    if (isInside(this.options.root, this.file)) makePrivate(this.file, `${this.file}.backup`);
   }
 
   /** Removes the disk's copy, which must be stored. One outside the Workspace's directory stays. */
@@ -207,21 +215,17 @@ export class Mirror {
     return this.#isOurs(head) && (resources === 0 || (state.lineage === lineage && state.serial >= serial));
   }
 
-  async #version(): Promise<string> {
-    const status = await ifPresent(stat(this.file, { bigint: true }));
-    return `${status?.ino}:${status?.size}:${status?.mtimeNs}`;
-  }
-
   /** The engine rewrites the file in place, so a read counts only if the file stood still for it. */
   async #readDisk(): Promise<DiskCopy | undefined> {
-    const before = await this.#version();
-    if (Number(before.split(":")[1]) > DOCUMENT_LIMIT) {
+    const { file } = this;
+    const before = versionOf(file);
+    if ((statIfPresent(file)?.size ?? 0) > DOCUMENT_LIMIT) {
       throw new Error(
-        `the state file ${this.file} is over the limit of ${formatBytes(DOCUMENT_LIMIT)}; it stays on disk`,
+        `the state file ${file} is over the limit of ${formatBytes(DOCUMENT_LIMIT)}; it stays on disk`,
       );
     }
-    const content = await ifPresent(readFile(this.file));
-    const still = before === (await this.#version());
+    const content = await readIfPresent(file);
+    const still = before === versionOf(file);
     return content && { content, sha256: sha256(content), state: still ? summarize(content) : undefined };
   }
 

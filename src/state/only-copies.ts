@@ -1,14 +1,19 @@
-import { readdir, readFile } from "node:fs/promises";
 import { join } from "node:path";
-import { ifPresent, remove, statIfPresent, writeAtomically } from "../base/files.ts";
-import { PRIVATE_DIRECTORY } from "../source/file-kinds.ts";
+import {
+  entriesIn,
+  PRIVATE_DIRECTORY,
+  readIfPresent,
+  remove,
+  statIfPresent,
+  writeAtomically,
+} from "../base/files.ts";
 import { holdsResources, summarize } from "../terraform/state-file.ts";
 import { Mirror, type MirrorOptions } from "./mirror.ts";
 
 const SKIPPED = [".terraform", ".git", PRIVATE_DIRECTORY];
 
 async function* stateFilesIn(directory: string): AsyncGenerator<string> {
-  for (const entry of (await ifPresent(readdir(directory, { withFileTypes: true }))) ?? []) {
+  for (const entry of entriesIn(directory)) {
     const path = join(directory, entry.name);
     if (entry.isDirectory() && !SKIPPED.includes(entry.name)) yield* stateFilesIn(path);
     else if (entry.isFile() && entry.name.endsWith(".tfstate")) yield path;
@@ -25,21 +30,21 @@ function handoverMark(root: string): string {
  */
 export async function setHandedOver(root: string, handedOver: boolean): Promise<void> {
   const path = handoverMark(root);
-  if (handedOver === Boolean(await statIfPresent(path))) return;
+  if (handedOver === Boolean(statIfPresent(path))) return;
   await (handedOver ? writeAtomically(path, "") : remove(path));
 }
 
 /** The state files in a Workspace's directory that hold resources, or may, and that the store lacks. */
 export async function stateFilesOnlyIn(options: MirrorOptions): Promise<string[]> {
-  const mirror = await Mirror.onDisk(options);
+  const mirror = Mirror.onDisk(options);
   const candidates = new Set(mirror ? [mirror.file] : []);
   for await (const path of stateFilesIn(options.root)) candidates.add(path);
-  const superseded = mirror && (await statIfPresent(handoverMark(options.root))) && !(await mirror.isAhead());
+  const superseded = mirror && statIfPresent(handoverMark(options.root)) && !(await mirror.isAhead());
   if (superseded || (await mirror?.isStored())) candidates.delete(mirror!.file);
 
   const only: string[] = [];
   for (const path of candidates) {
-    const content = await ifPresent(readFile(path));
+    const content = await readIfPresent(path);
     const state = content && summarize(content);
     if (content?.length && (!state || holdsResources(state))) only.push(path);
   }

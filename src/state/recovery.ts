@@ -41,7 +41,7 @@ async function outlast(run: RunRecord, mirror: Mirror | undefined, options: Reco
  */
 export async function recover(options: RecoveryOptions): Promise<Mirror | undefined> {
   const { root, store, leases } = options;
-  const run = await readRunRecord(root);
+  const run = readRunRecord(root);
   const where = run && whereIs(run.provider);
   const ours = run?.holder === leases.identity;
   if (run && !ours && (where === "elsewhere" || (where === "visible" && isAlive(run.provider)))) {
@@ -49,7 +49,7 @@ export async function recover(options: RecoveryOptions): Promise<Mirror | undefi
     const lease = await leases.inspect(workspaceId(run.key));
     if (lease.holder === run.holder) deferIfHeld(lease, leases.identity);
   }
-  const mirror = await Mirror.onDisk(options);
+  const mirror = Mirror.onDisk(options);
   if (run && where === "visible") await outlast(run, mirror, options);
   if (await mirror?.isAhead()) await mirror?.sync();
   if (run) {

@@ -1,7 +1,6 @@
 import { join } from "node:path";
-import { readRecord, remove, writeAtomically } from "../base/files.ts";
+import { PRIVATE_DIRECTORY, readRecord, remove, writeAtomically } from "../base/files.ts";
 import type { ProcessId, ProcessPlace } from "../base/process.ts";
-import { PRIVATE_DIRECTORY } from "../source/file-kinds.ts";
 import type { StateKey } from "./stored-state.ts";
 
 /** On disk while a run lasts, so that the next provider on this disk can find it and see that it is over. */
@@ -18,7 +17,7 @@ function pathIn(root: string): string {
   return join(root, PRIVATE_DIRECTORY, "run.json");
 }
 
-export function readRunRecord(root: string): Promise<RunRecord | undefined> {
+export function readRunRecord(root: string): RunRecord | undefined {
   return readRecord(pathIn(root));
 }
 

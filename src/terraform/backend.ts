@@ -107,8 +107,8 @@ export function localBackend(
 }
 
 /** The backend as init recorded it, with partial configuration merged in. */
-export async function readBackend(context: BackendContext): Promise<Backend> {
-  const record = await readRecord<{ backend?: { type?: string; config?: Settings } }>(
+export function readBackend(context: BackendContext): Backend {
+  const record = readRecord<{ backend?: { type?: string; config?: Settings } }>(
     join(context.runDirectory, BACKEND_RECORD),
   );
   const { type = "local", config: settings = {} } = record?.backend ?? {};

@@ -1,6 +1,5 @@
-import { readdir, readFile } from "node:fs/promises";
 import { join } from "node:path";
-import { ifPresent } from "../base/files.ts";
+import { entriesIn, readIfPresent } from "../base/files.ts";
 import { isJsonObject } from "../base/json.ts";
 import { cleanText } from "../base/text.ts";
 import type { EngineName } from "./engines/index.ts";
@@ -20,9 +19,9 @@ export function isOverride(file: string): boolean {
 }
 
 /** The files of a directory that the engine loads, in its order. */
-export async function configurationFiles(directory: string, engine: EngineName): Promise<string[]> {
+export function configurationFiles(directory: string, engine: EngineName): string[] {
   const pattern = engine === "OpenTofu" ? /^[^.].*\.(tf|tofu)(\.json)?$/ : /^[^.].*\.tf(\.json)?$/;
-  const entries = (await ifPresent(readdir(directory, { withFileTypes: true }))) ?? [];
+  const entries = entriesIn(directory);
   const names = entries
     .filter((entry) => !entry.isDirectory() && pattern.test(entry.name))
     .map(({ name }) => name);
@@ -85,8 +84,8 @@ const EARLY_REFERENCE = /\b(source|version)"?\s*[=:].*\b(var|local)\.|\b(backend
 /** What is wrong with a file is left for the engine to say. */
 export async function scanRootModule(directory: string, engine: EngineName): Promise<RootModule> {
   const module: RootModule = { declarations: new Map(), initReadsVariables: false };
-  for (const file of await configurationFiles(directory, engine)) {
-    const source = cleanText(await readFile(join(directory, file), "utf8"));
+  for (const file of configurationFiles(directory, engine)) {
+    const source = cleanText((await readIfPresent(join(directory, file)))?.toString() ?? "");
     module.initReadsVariables ||= engine === "OpenTofu" && EARLY_REFERENCE.test(source);
     try {
       if (file.endsWith(".json")) declareFromJson(source, module.declarations);

@@ -1,5 +1,5 @@
-import { readFile } from "node:fs/promises";
 import { unzipSync } from "fflate";
+import { readIfPresent } from "../base/files.ts";
 import { type StateSummary, summarize } from "./state-file.ts";
 import type { PlannedChange } from "./transcript.ts";
 
@@ -28,7 +28,9 @@ export function countChanges({ changes }: Plan): { add: number; change: number; 
  */
 export async function stateBehind(planFile: string): Promise<StateSummary | undefined> {
   try {
-    const entries = unzipSync(await readFile(planFile), { filter: ({ name }) => name.startsWith("tfstate") });
+    const entries = unzipSync((await readIfPresent(planFile))!, {
+      filter: ({ name }) => name.startsWith("tfstate"),
+    });
     const read = (name: string): StateSummary | undefined => summarize(Buffer.from(entries[name] ?? []));
     // `tfstate` has the lineage, but also the planned outputs; `tfstate-prev` is as it was stored.
     const [refreshed, stored] = [read("tfstate"), read("tfstate-prev")];

@@ -67,7 +67,7 @@ class Approach implements Resolved {
     const referenced = this.#referenced ?? (await readReferences(session, this.#reader));
     const inputs = await readInputs(session, this.#reader, referenced);
     session.pass.needSlot();
-    if (ledger.entries.inherited) await storage.findLeftover(await goRunDirectory(session));
+    if (ledger.entries.inherited) await storage.findLeftover(goRunDirectory(session));
     const setup = await setUp(session, inputs, async (runDirectory) => {
       await storage.findLeftover(runDirectory);
       await storage.takeOffDisk();
@@ -100,7 +100,7 @@ class Approach implements Resolved {
       return undefined;
     }
     if (ledger.showsLife) return this.#client();
-    if (!shared && !(await statIfPresent(session.directory))) return undefined;
+    if (!shared && !statIfPresent(session.directory)) return undefined;
     // All that can be left is an empty Terraform workspace, which is not worth blocking a deletion for.
     return this.#client().catch((error: unknown) => {
       if (findCause(error, Deferral) || session.pass.signal.aborted) throw error;

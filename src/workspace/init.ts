@@ -1,8 +1,7 @@
-import { readFile } from "node:fs/promises";
 import { join, relative } from "node:path";
 import { fingerprint, sha256 } from "../base/digest.ts";
 import { findCause } from "../base/errors.ts";
-import { ifPresent, makePrivate, remove, writeAtomically } from "../base/files.ts";
+import { makePrivate, readIfPresent, remove, writeAtomically } from "../base/files.ts";
 import { BACKEND_RECORD } from "../terraform/backend.ts";
 import type { Cli } from "../terraform/cli.ts";
 import { EngineError } from "../terraform/diagnostics.ts";
@@ -63,7 +62,7 @@ async function runInit(session: Session, request: InitRequest): Promise<void> {
   const { cli, engine, module, inputs, files, variableFiles } = request;
   const { runDirectory } = module;
   const lockFile = relative(directory, join(runDirectory, ".terraform.lock.hcl"));
-  const lockFileCameWithModule = await host.modules.ownsFile(directory, lockFile);
+  const lockFileCameWithModule = host.modules.ownsFile(directory, lockFile);
   const init = (workspace?: string): Promise<void> =>
     host.plugins.init({
       runDirectory,
@@ -102,7 +101,7 @@ export async function initialise(session: Session, request: InitRequest): Promis
   const { runDirectory } = request.module;
   const dataDirectory = join(runDirectory, ".terraform");
   const needs = needsOf(session, request);
-  if ((await ifPresent(readFile(join(runDirectory, RECORD), "utf8"))) === needs) return;
+  if ((await readIfPresent(join(runDirectory, RECORD)))?.toString() === needs) return;
 
   await Promise.all([forgetInit(runDirectory), remove(join(dataDirectory, "environment"))]);
   try {
@@ -112,6 +111,6 @@ export async function initialise(session: Session, request: InitRequest): Promis
     await remove(dataDirectory);
     throw error;
   }
-  await makePrivate(join(runDirectory, BACKEND_RECORD));
+  makePrivate(join(runDirectory, BACKEND_RECORD));
   await writeAtomically(join(runDirectory, RECORD), needs);
 }

@@ -1,10 +1,9 @@
-import { readdir } from "node:fs/promises";
 import { join } from "node:path";
 import type { Logger } from "pino";
 import { groupNamed } from "../api/groups.ts";
 import type { Workspace } from "../api/workspace.ts";
 import { explain } from "../base/errors.ts";
-import { ifPresent, remove } from "../base/files.ts";
+import { namesIn, remove } from "../base/files.ts";
 import { type Divergence, Mirror, type MirrorOptions } from "../state/mirror.ts";
 import { setHandedOver, stateFilesOnlyIn } from "../state/only-copies.ts";
 import { recover } from "../state/recovery.ts";
@@ -36,7 +35,7 @@ export class Janitor {
     const { host, signal } = this.options;
     const recoveries: Promise<void>[] = [];
     for (const uid of await this.#directories()) {
-      if (!(await readRunRecord(join(host.root, uid)))) continue;
+      if (!readRunRecord(join(host.root, uid))) continue;
       recoveries.push(this.#within(uid, (options) => recover({ ...options, leases: host.leases, signal })));
     }
     await Promise.all(recoveries);
@@ -47,7 +46,7 @@ export class Janitor {
     const { host, isAnothers } = this.options;
     for (const uid of await this.#directories()) {
       const root = join(host.root, uid);
-      const mirror = await Mirror.onDisk(mirrorOptionsOf(host, root, () => {}));
+      const mirror = Mirror.onDisk(mirrorOptionsOf(host, root, () => {}));
       if (mirror && isAnothers(mirror.key)) await setHandedOver(root, true);
     }
   }
@@ -82,7 +81,7 @@ export class Janitor {
   }
 
   async #directories(): Promise<string[]> {
-    return ((await ifPresent(readdir(this.options.host.root))) ?? []).filter((name) => UID.test(name));
+    return namesIn(this.options.host.root).filter((name) => UID.test(name));
   }
 
   async #within(uid: string, work: (options: MirrorOptions) => Promise<unknown>): Promise<void> {

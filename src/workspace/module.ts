@@ -41,10 +41,7 @@ async function sourceOf(session: Session): Promise<ModuleSource> {
   return { kind: "remote", address: module };
 }
 
-function runDirectoryOf(
-  { directory, parameters }: Session,
-  { subdirectory }: InstalledModule,
-): Promise<string> {
+function runDirectoryOf({ directory, parameters }: Session, { subdirectory }: InstalledModule): string {
   const { entrypoint = "" } = parameters;
   return resolveInside(
     directory,
@@ -53,11 +50,7 @@ function runDirectoryOf(
   );
 }
 
-async function isPresent(
-  session: Session,
-  source: ModuleSource,
-  installed: InstalledModule,
-): Promise<boolean> {
+function isPresent(session: Session, source: ModuleSource, installed: InstalledModule): boolean {
   const { remoteModulePullPolicy, remotePullPolicy } = session.parameters;
   const { remoteSource, remoteCommit } = session.atProvider;
   return (
@@ -67,7 +60,7 @@ async function isPresent(
     // Where status names another address or commit, another replica has pulled since.
     installed.source === remoteSource &&
     installed.commit === remoteCommit &&
-    (await statIfPresent(join(await runDirectoryOf(session, installed), ".terraform"))) !== undefined
+    statIfPresent(join(runDirectoryOf(session, installed), ".terraform")) !== undefined
   );
 }
 
@@ -77,15 +70,15 @@ export async function placeModule(
   means: Pick<InstallRequest, "access" | "engineGet">,
 ): Promise<PlacedModule> {
   const { host, directory, pass, atProvider } = session;
-  const before = await host.modules.installed(directory);
+  const before = host.modules.installed(directory);
   const pull = async (): Promise<InstalledModule> => {
     const source = await sourceOf(session);
-    if (before && (await isPresent(session, source, before))) return before;
+    if (before && isPresent(session, source, before)) return before;
     return host.modules.install({ ...means, source, directory, signal: pass.signal });
   };
   const module = await pull().catch(async (error: unknown) => {
     // A repository is often removed together with the Workspaces that use it.
-    const kept = session.deleting && !pass.signal.aborted && (await host.modules.installed(directory));
+    const kept = session.deleting && !pass.signal.aborted && host.modules.installed(directory);
     if (!kept) throw error;
     session.warn(
       "UsingLastModule",
@@ -98,5 +91,5 @@ export async function placeModule(
     (before !== undefined && before.contentId !== module.contentId);
   atProvider.remoteSource = module.source || undefined;
   atProvider.remoteCommit = module.commit;
-  return { ...module, changed, runDirectory: await runDirectoryOf(session, module) };
+  return { ...module, changed, runDirectory: runDirectoryOf(session, module) };
 }

@@ -1,7 +1,6 @@
-import { readdir } from "node:fs/promises";
 import { basename, dirname, join, relative } from "node:path";
-import { attempt } from "../base/errors.ts";
-import { readRecord, remove, resolveInside, writeIfChanged } from "../base/files.ts";
+import { attempt, orUndefined } from "../base/errors.ts";
+import { namesIn, readRecord, remove, resolveInside, writeIfChanged } from "../base/files.ts";
 import { MASK } from "../base/redactor.ts";
 import { cleanText } from "../base/text.ts";
 import type { FileNamer } from "../terraform/diagnostics.ts";
@@ -42,12 +41,12 @@ export class ProvidedFiles {
     return join(privateDirectory, "provided-files.json");
   }
 
-  static async open(session: Session, runDirectory: string): Promise<ProvidedFiles> {
-    const leftBehind = async (): Promise<string[]> =>
-      (await readdir(runDirectory).catch(() => []))
+  static open(session: Session, runDirectory: string): ProvidedFiles {
+    const leftBehind = (): string[] =>
+      namesIn(runDirectory)
         .filter((name) => GO_PROVIDERS_FILES.test(name))
         .map((name) => relative(session.directory, join(runDirectory, name)));
-    const written = (await readRecord<string[]>(ProvidedFiles.#recordOf(session))) ?? (await leftBehind());
+    const written = readRecord<string[]>(ProvidedFiles.#recordOf(session)) ?? leftBehind();
     return new ProvidedFiles(session, runDirectory, written);
   }
 
@@ -72,7 +71,7 @@ export class ProvidedFiles {
     const wanted = new Set(names.map((name) => this.#pathOf(name)));
     const obsolete = this.written.filter((path) => !wanted.has(path));
     for (const path of obsolete) {
-      const parent = await resolveInside(directory, dirname(path), path).catch(() => undefined);
+      const parent = orUndefined(() => resolveInside(directory, dirname(path), path));
       if (parent) await remove(join(parent, basename(path)));
     }
     if (obsolete.length > 0) await this.#note(this.written.filter((path) => wanted.has(path)));

@@ -1,4 +1,5 @@
 import { join } from "node:path";
+import { orUndefined } from "../base/errors.ts";
 import { remove, resolveInside } from "../base/files.ts";
 import { dropClaim } from "../state/claims.ts";
 import { DamagedStateFile } from "../state/mirror.ts";
@@ -13,8 +14,10 @@ import type { Session } from "./session.ts";
 export const OWN_RECORDS: readonly RecordKind[] = ["inputs", "outputs", "plan"];
 
 /** Where the Go provider ran the engine: it put a `//subdir` at the top of the directory. */
-export async function goRunDirectory({ directory, parameters }: Session): Promise<string> {
-  return resolveInside(directory, join(parameters.entrypoint ?? ""), "entrypoint").catch(() => directory);
+export function goRunDirectory({ directory, parameters }: Session): string {
+  return (
+    orUndefined(() => resolveInside(directory, join(parameters.entrypoint ?? ""), "entrypoint")) ?? directory
+  );
 }
 
 async function removeDirectory(session: Session): Promise<void> {
@@ -40,7 +43,7 @@ export async function release(session: Session, ledger: Ledger, storage: Storage
     if (shared) await dropClaim(store, place, uid);
     await leases.discard(workspaceId(key));
   } else {
-    if (inherited) await storage.findLeftover(await goRunDirectory(session));
+    if (inherited) await storage.findLeftover(goRunDirectory(session));
     // A damaged record must not keep an orphaning from finishing. The disk's copy then stays.
     await storage.mirror?.sync().catch((error: unknown) => {
       if (!(error instanceof DamagedRecord || error instanceof DamagedStateFile)) throw error;

@@ -1,8 +1,7 @@
-import { chmod, mkdir, readdir } from "node:fs/promises";
+import { chmodSync } from "node:fs";
 import { join, relative } from "node:path";
 import { fingerprint } from "../base/digest.ts";
-import { attempt } from "../base/errors.ts";
-import { ifPresent, remove, writeAtomically } from "../base/files.ts";
+import { makePrivateDirectory, namesIn, remove, writeAtomically } from "../base/files.ts";
 import { prepareGitAccess } from "../source/index.ts";
 import { type Backend, readBackend } from "../terraform/backend.ts";
 import { Cli, type CliOptions, PLAN_PREFIX } from "../terraform/cli.ts";
@@ -34,24 +33,26 @@ export interface Setup {
 
 /** Plans hold secrets, and are of no use after their pass. */
 export async function removePlans({ privateDirectory }: Session): Promise<void> {
-  const names = (await ifPresent(readdir(privateDirectory))) ?? [];
+  const names = namesIn(privateDirectory);
   for (const name of names) if (name.startsWith(PLAN_PREFIX)) await remove(join(privateDirectory, name));
 }
 
-async function makeDirectory({ directory, privateDirectory }: Session): Promise<void> {
-  await attempt(`cannot make the directory ${directory} (XP_TF_DIR)`, async () => {
-    if (await mkdir(privateDirectory, { recursive: true, mode: 0o700 })) await chmod(directory, 0o700);
-  });
+function makeDirectory({ directory, privateDirectory }: Session): void {
+  try {
+    if (makePrivateDirectory(privateDirectory)) chmodSync(directory, 0o700);
+  } catch (cause) {
+    throw new Error(`cannot make the directory ${directory} (XP_TF_DIR)`, { cause });
+  }
 }
 
 /** A directory with only the provider's own configuration would plan to destroy everything. */
-async function checkOwnConfiguration(
+function checkOwnConfiguration(
   session: Session,
   { runDirectory }: PlacedModule,
   engine: Engine,
   provided: ProvidedFiles,
-): Promise<void> {
-  const files = await configurationFiles(runDirectory, engine.name);
+): void {
+  const files = configurationFiles(runDirectory, engine.name);
   if (files.some((name) => !provided.has(name) && !isOverride(name))) return;
   const place = relative(session.directory, runDirectory);
   throw new Error(
@@ -74,8 +75,8 @@ async function readRootModule(
 }
 
 /** The engine's own name for it comes first. */
-async function findCliConfiguration(runDirectory: string, engine: Engine): Promise<string | undefined> {
-  const present = await readdir(runDirectory);
+function findCliConfiguration(runDirectory: string, engine: Engine): string | undefined {
+  const present = namesIn(runDirectory);
   const names = engine.name === "OpenTofu" ? [".tofurc", ".terraformrc"] : [".terraformrc"];
   const name = names.find((candidate) => present.includes(candidate));
   return name && join(runDirectory, name);
@@ -109,7 +110,7 @@ export async function setUp(
 ): Promise<Setup> {
   const { host, pass, directory, group, atProvider, parameters } = session;
   const { config, credentials, environment } = inputs;
-  await makeDirectory(session);
+  makeDirectory(session);
   const engine = await host.engines.resolve(
     { name: config.engine?.name ?? group.engine, version: config.engine?.version },
     pass.signal,
@@ -126,21 +127,21 @@ export async function setUp(
     await Promise.all(
       [...forWrapper].map(([name, content]) => writeAtomically(join(wrapper, name), content)),
     );
-    const TF_CLI_CONFIG_FILE = (await findCliConfiguration(wrapper, engine)) ?? env.TF_CLI_CONFIG_FILE;
+    const TF_CLI_CONFIG_FILE = findCliConfiguration(wrapper, engine) ?? env.TF_CLI_CONFIG_FILE;
     await new Cli(cliOptions(session, engine, wrapper, { ...env, TF_CLI_CONFIG_FILE })).get();
   };
   const module = await placeModule(session, { access, engineGet });
   const { runDirectory } = module;
 
-  const provided = await ProvidedFiles.open(session, runDirectory);
-  await checkOwnConfiguration(session, module, engine, provided);
+  const provided = ProvidedFiles.open(session, runDirectory);
+  checkOwnConfiguration(session, module, engine, provided);
   await provided.write(files);
   const found = await readRootModule(session, inputs, runDirectory, engine);
   const variables = variableFiles(session, inputs.variables, found.declarations);
   await provided.write(new Map(variables.map(({ name, text }) => [name, text])));
   await provided.keepOnly([...files.keys(), ...variables.map(({ name }) => name)]);
 
-  const cliConfiguration = await findCliConfiguration(runDirectory, engine);
+  const cliConfiguration = findCliConfiguration(runDirectory, engine);
   if (cliConfiguration) env.TF_CLI_CONFIG_FILE = cliConfiguration;
   const cli = new Cli({ ...cliOptions(session, engine, runDirectory, env), nameFile: fileNamer(variables) });
   await initialise(session, {
@@ -158,7 +159,7 @@ export async function setUp(
     );
   }
 
-  const backend = await readBackend({
+  const backend = readBackend({
     root: directory,
     runDirectory,
     workspace: session.key.externalName,

@@ -1,10 +1,10 @@
 import { randomUUID } from "node:crypto";
-import { statfs } from "node:fs/promises";
+import { statfsSync } from "node:fs";
 import { dirname } from "node:path";
 import { keyOf } from "../api/object.ts";
 import { Deferral } from "../base/deferral.ts";
 import { attempt, explain, findCause } from "../base/errors.ts";
-import { ifPresent } from "../base/files.ts";
+import { statIfPresent } from "../base/files.ts";
 import { Interruption } from "../base/interruption.ts";
 import { thisProcess } from "../base/process.ts";
 import { formatBytes } from "../base/text.ts";
@@ -82,7 +82,7 @@ export class SupervisedRun<T> {
       throw outcome.status === "rejected" ? new Error(explain(outcome.reason), { cause }) : cause;
     }
     // The store may then lack the run's last steps, and its state must not pass for the result.
-    const diskLost = !(await readRunRecord(directory));
+    const diskLost = !readRunRecord(directory);
     // Where this fails, the record stays, and the next pass frees the Lease.
     await lease.release().then(
       () => removeRunRecord(directory),
@@ -100,7 +100,9 @@ export class SupervisedRun<T> {
     const { mirror } = this.custody;
     await writeRunRecord(directory, this.#record);
     if (!mirror || this.request.effect !== "change") return;
-    const { bavail, bsize } = (await ifPresent(statfs(dirname(mirror.file)))) ?? (await statfs(directory));
+    const { bavail, bsize } = statfsSync(
+      statIfPresent(dirname(mirror.file)) ? dirname(mirror.file) : directory,
+    );
     const needed = 2 * (mirror.head?.size ?? 0) + SPARE_DISK_BYTES;
     if (bavail * bsize < needed) {
       throw new Error(
@@ -208,7 +210,7 @@ export class SupervisedRun<T> {
     for (let triesAfterAbort = 0; this.request.effect === "change"; await pause(500)) {
       try {
         await storeErrored(host.store, key, this.setup.module.runDirectory);
-        await this.custody.mirror?.makePrivate();
+        this.custody.mirror?.makePrivate();
         await this.custody.mirror?.sync();
         return;
       } catch (error) {

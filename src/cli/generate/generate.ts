@@ -1,5 +1,5 @@
 import { readdir } from "node:fs/promises";
-import { attempt } from "../../base/errors.ts";
+import { attempt, orUndefined } from "../../base/errors.ts";
 import { statIfPresent } from "../../base/files.ts";
 import { parseAddress } from "../../source/address.ts";
 import { addressSecrets, maskAddress } from "../../source/index.ts";
@@ -23,7 +23,7 @@ export interface Generated {
 const HEADER = ["Written by provider-terraform generate. Running it again replaces any edit."];
 
 async function isLocal(source: string): Promise<boolean> {
-  const found = await statIfPresent(source).catch(() => undefined);
+  const found = orUndefined(() => statIfPresent(source));
   if (found?.isDirectory()) return true;
   if (found) throw new Error(`cannot read module ${source}: it is a file; name its directory`);
   if (/^(\/|\.\.?\/)/.test(source))

@@ -120,8 +120,7 @@ async function readModuleFile(directory: string, name: string): Promise<ModuleFi
 
 export async function readModule(directory: string, engine: EngineName): Promise<Module> {
   const files: ModuleFile[] = [];
-  for (const name of await configurationFiles(directory, engine))
-    files.push(await readModuleFile(directory, name));
+  for (const name of configurationFiles(directory, engine)) files.push(await readModuleFile(directory, name));
   if (files.length === 0) {
     throw new Error(
       "it has no .tf or .tf.json file; name the directory that has, or for .tofu files add --engine OpenTofu",

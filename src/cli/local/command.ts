@@ -1,5 +1,5 @@
 import { type Command, Option } from "commander";
-import { PRIVATE_DIRECTORY } from "../../source/file-kinds.ts";
+import { PRIVATE_DIRECTORY } from "../../base/files.ts";
 import { addFlags, readFlags } from "../flags.ts";
 import { withExample } from "../program.ts";
 import { ENGINE_FLAGS, engineOptions } from "../settings.ts";

@@ -26,7 +26,7 @@ export function watchInterrupts(
   let firstAt = 0;
   const killEngines = async (): Promise<void> => {
     for (const { metadata } of workspaces) {
-      const run = await readRunRecord(join(directory.workRoot, metadata.uid));
+      const run = readRunRecord(join(directory.workRoot, metadata.uid));
       if (run?.holder === directory.leases.identity) killRun({ ...run.engine, marker: run.marker });
     }
   };
@@ -52,7 +52,7 @@ export async function outlastKilledRuns(context: Context, workspaces: Workspace[
   endAbandonedReaders(workRoot);
   for (const workspace of workspaces) {
     const root = join(workRoot, workspace.metadata.uid);
-    const run = await readRunRecord(root);
+    const run = readRunRecord(root);
     if (!run || whereIs(run.provider) !== "visible") continue;
     const tell = (text: string): void => screen.note(`${labelOf(workspace)}: ${text}`);
     if (run.engine && isAlive(run.engine))

@@ -1,14 +1,13 @@
 import { randomUUID } from "node:crypto";
-import { readdir, readFile } from "node:fs/promises";
+import { readFile } from "node:fs/promises";
 import { basename, join, resolve } from "node:path";
 import { Annotation, MANAGED_FINALIZER, OWN_ANNOTATIONS } from "../../api/annotations.ts";
 import { groupOf } from "../../api/groups.ts";
 import { timestamp } from "../../api/object.ts";
 import type { Workspace } from "../../api/workspace.ts";
 import { attempt } from "../../base/errors.ts";
-import { ifPresent, remove, writeIfChanged } from "../../base/files.ts";
+import { namesIn, PRIVATE_DIRECTORY, remove, writeIfChanged } from "../../base/files.ts";
 import { canonicalJson, parseJson, sameJson } from "../../base/json.ts";
-import { PRIVATE_DIRECTORY } from "../../source/file-kinds.ts";
 import { lockDirectory } from "../../state/directory-lock.ts";
 import { FileRunLeases } from "../../state/file-leases.ts";
 import { FileStore } from "../../state/file-store.ts";
@@ -48,7 +47,7 @@ export function applyManifest(manifest: Manifest, stored?: Workspace): Workspace
 /** A directory with other files in it gets a subdirectory, since all in ours is hidden from git. */
 async function choosePath(wanted: string): Promise<string> {
   const path = resolve(wanted);
-  const names = (await ifPresent(readdir(path))) ?? [];
+  const names = namesIn(path);
   const ours = names.length === 0 || names.includes(LOCK) || basename(path) === PRIVATE_DIRECTORY;
   return ours ? path : join(path, PRIVATE_DIRECTORY);
 }
@@ -83,7 +82,7 @@ export class StateDirectory {
   async workspaces(): Promise<Map<string, Workspace>> {
     const directory = join(this.path, "workspaces");
     const workspaces = new Map<string, Workspace>();
-    for (const name of (await ifPresent(readdir(directory))) ?? []) {
+    for (const name of namesIn(directory)) {
       if (!/^\w+\.json$/.test(name)) continue;
       const text = await readFile(join(directory, name), "utf8");
       try {

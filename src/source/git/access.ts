@@ -1,9 +1,7 @@
-import { readdir } from "node:fs/promises";
 import { join, resolve } from "node:path";
-import { ifPresent, remove, writeIfChanged } from "../../base/files.ts";
+import { namesIn, PRIVATE_DIRECTORY, remove, writeIfChanged } from "../../base/files.ts";
 import { decodeText } from "../../base/text.ts";
 import { addressSecrets, loginSecrets } from "../address-secrets.ts";
-import { PRIVATE_DIRECTORY } from "../file-kinds.ts";
 import { formatGitCredentials, type GitCredentials, parseGitCredentials } from "./credentials.ts";
 import {
   addSettings,
@@ -40,7 +38,7 @@ export interface GitAccessOptions {
 }
 
 async function syncFiles(directory: string, files: ReadonlyMap<string, string>): Promise<void> {
-  for (const name of (await ifPresent(readdir(directory))) ?? []) {
+  for (const name of namesIn(directory)) {
     if (!files.has(name)) await remove(join(directory, name));
   }
   for (const [name, text] of files) await writeIfChanged(join(directory, name), text);

@@ -1,5 +1,4 @@
-import { mkdir } from "node:fs/promises";
-import { remove } from "../../base/files.ts";
+import { makePrivateDirectory, remove } from "../../base/files.ts";
 import type { Tally } from "../limits.ts";
 import type { Repository } from "./repository.ts";
 import { parseSetting } from "./settings.ts";
@@ -67,7 +66,7 @@ export async function checkOut(
       if (path === ".gitmodules") hasGitmodules = true;
     },
   });
-  await mkdir(directory, { recursive: true, mode: 0o700 });
+  makePrivateDirectory(directory);
   await remove(indexFile);
   await repository.run([`--work-tree=${directory}`, "read-tree", "--reset", "-u", commit], { indexFile });
   const submodules = hasGitmodules && pinned.size > 0 ? await readSubmodules(repository, commit, pinned) : [];

@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
-import { readdir, rename, utimes } from "node:fs/promises";
+import { rename, utimes } from "node:fs/promises";
 import { join, resolve } from "node:path";
-import { ifPresent, remove, statIfPresent } from "../../base/files.ts";
+import { ifPresent, namesIn, remove, statIfPresent } from "../../base/files.ts";
 import { KeyedMutex } from "../../base/waiting.ts";
 import { GitFailure } from "./failure.ts";
 import type { Remote } from "./remote.ts";
@@ -49,10 +49,10 @@ export class Mirrors {
   async collect(unusedForMs: number): Promise<void> {
     const cutoff = Date.now() - unusedForMs;
     for (const [name, time] of this.#lastUse) if (time <= cutoff) this.#lastUse.delete(name);
-    for (const name of (await ifPresent(readdir(this.#directory))) ?? []) {
+    for (const name of namesIn(this.#directory)) {
       if (!MIRROR_NAME.test(name) || this.#busy.has(name)) continue;
       await this.#mutex.run(name, new AbortController().signal, async () => {
-        const stats = await statIfPresent(join(this.#directory, name));
+        const stats = statIfPresent(join(this.#directory, name));
         if (stats && Math.floor(stats.mtimeMs) <= cutoff && !this.#lastUse.has(name))
           await this.#discard(name);
       });

@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
-import { mkdir } from "node:fs/promises";
 import { join } from "node:path";
 import { fingerprint } from "../../base/digest.ts";
+import { makePrivateDirectory } from "../../base/files.ts";
 import { GitFailure } from "./failure.ts";
 import { type GitOptions, runGit } from "./process.ts";
 import { REMOTE, type Remote } from "./remote.ts";
@@ -20,7 +20,7 @@ export class Repository {
   /** `anyId` is one of the remote's ids, whose length tells its hash function. */
   async create(anyId: string): Promise<void> {
     if (existsSync(join(this.path, "HEAD"))) return;
-    await mkdir(this.path, { recursive: true, mode: 0o700 });
+    makePrivateDirectory(this.path);
     const format = anyId.length === 64 ? "sha256" : "sha1";
     await this.run(["init", "--quiet", "--bare", "--template=", `--object-format=${format}`]);
   }

@@ -113,7 +113,7 @@ export class GitSources {
         const depth = parent.depth + 1;
         if (depth > DEEPEST_SUBMODULE) throw new Error(`submodules nest deeper than ${DEEPEST_SUBMODULE}`);
         const location = locateSubmodule(parent.location, url);
-        const directory = await resolveInside(parent.directory, path, "its path");
+        const directory = resolveInside(parent.directory, path, "its path");
         const target = targetIn(context, directory, tally);
         const checkout = await this.#checkOutPinned(openRemote(location, context), commit, target, context);
         return this.#addSubmodules({ ...checkout, location, directory, depth }, context);

@@ -1,6 +1,7 @@
-import { access, constants, stat } from "node:fs/promises";
+import { accessSync, constants } from "node:fs";
 import { fingerprint } from "../../base/digest.ts";
 import { attempt } from "../../base/errors.ts";
+import { statIfPresent } from "../../base/files.ts";
 import { KeyedMutex } from "../../base/waiting.ts";
 
 export type AskVersion = (path: string, signal: AbortSignal) => Promise<string>;
@@ -11,12 +12,13 @@ export interface Binary {
 }
 
 /** The first of these paths that is an executable file. Like a shell, it passes over all others. */
-export async function findBinary(paths: string[]): Promise<Binary | undefined> {
+export function findBinary(paths: string[]): Binary | undefined {
   for (const path of paths) {
     try {
-      await access(path, constants.X_OK);
-      const file = await stat(path);
-      if (file.isFile()) return { path, id: fingerprint(path, file.ino, file.size, file.mtimeMs) };
+      const file = statIfPresent(path);
+      if (!file?.isFile()) continue;
+      accessSync(path, constants.X_OK);
+      return { path, id: fingerprint(path, file.ino, file.size, file.mtimeMs) };
     } catch {
       continue;
     }

@@ -78,7 +78,7 @@ async function findSignedArchive(
 async function makeDraft(parent: string): Promise<string> {
   await mkdir(parent, { recursive: true });
   for (const name of (await readdir(parent)).filter((name) => name.startsWith(DRAFT_PREFIX))) {
-    const draft = await statIfPresent(join(parent, name));
+    const draft = statIfPresent(join(parent, name));
     if (draft && Date.now() - draft.mtimeMs > ABANDONED_AFTER_MS) await remove(join(parent, name));
   }
   return mkdtemp(join(parent, DRAFT_PREFIX));

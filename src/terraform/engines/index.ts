@@ -43,7 +43,7 @@ export class Engines {
   /** Costs only a few `stat`s once the binary is known. */
   async resolve(choice: { name: EngineName; version?: string }, signal: AbortSignal): Promise<Engine> {
     const { name } = choice;
-    const onPath = await findBinary(pathsOnPath(name));
+    const onPath = findBinary(pathsOnPath(name));
     if (!choice.version) {
       if (onPath) return { name, ...onPath, version: await this.#binaries.versionOf(onPath, signal) };
       throw new Error(
@@ -61,7 +61,7 @@ export class Engines {
   async #findInDirectories(release: Release, signal: AbortSignal): Promise<Engine | undefined> {
     const { installedDirectory, downloadDirectory } = this.#options;
     const directories = installedDirectory ? [installedDirectory, downloadDirectory] : [downloadDirectory];
-    const binary = await findBinary(directories.map((directory) => pathIn(directory, release)));
+    const binary = findBinary(directories.map((directory) => pathIn(directory, release)));
     if (!binary) return undefined;
     const version = await this.#binaries.versionOf(binary, signal);
     // A release that was built from its source calls itself "-dev".
@@ -76,7 +76,7 @@ export class Engines {
     const target = pathIn(downloadDirectory, release);
     return attempt(`cannot download ${release.name} ${release.version}`, () =>
       this.#downloads.run(target, signal, async () => {
-        if (!(await findBinary([target]))) {
+        if (!findBinary([target])) {
           const { downloadRelease } = await import("./download.ts");
           await downloadRelease(release, { target, mirror: mirrors[release.name], signingKeyFiles, signal });
         }

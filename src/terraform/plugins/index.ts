@@ -1,7 +1,6 @@
-import { readdir } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import { attempt, explain, hasCode } from "../../base/errors.ts";
-import { ifPresent } from "../../base/files.ts";
+import { namesIn, PRIVATE_DIRECTORY } from "../../base/files.ts";
 import { DownloadTurns } from "./download-turns.ts";
 import { LockFile, outdatedPins } from "./lock-file.ts";
 import { estimateNeeds, type Need, typeOf } from "./needs.ts";
@@ -11,7 +10,7 @@ import { SharedLock } from "./shared-lock.ts";
 import { PluginStore } from "./store.ts";
 
 /** Where in a Workspace's directory its `scratchDirectory` must lie for `collect` to find it. */
-export const SCRATCH_PATH = join(".provider-terraform", "plugins");
+export const SCRATCH_PATH = join(PRIVATE_DIRECTORY, "plugins");
 
 export interface InitRequest {
   /** Where the engine runs. It holds `.terraform` and the lock file. */
@@ -68,9 +67,9 @@ export class PluginCache {
     return attempt("cannot collect unused plugins", async () => {
       await this.#store.removeAbandonedDrafts();
       await this.#linking.alone(async () => {
-        const linked = await linkedFrom(root);
-        for (const path of linked) await this.#store.markUsed(path);
-        for (const stored of await this.#store.unusedFor(unusedForMs)) {
+        const linked = linkedFrom(root);
+        for (const path of linked) this.#store.markUsed(path);
+        for (const stored of this.#store.unusedFor(unusedForMs)) {
           if (linked.has(stored.path)) continue;
           await this.#store.remove(stored);
           this.#turns.forget();
@@ -109,7 +108,7 @@ export class PluginCache {
 
   /** The module's needs, less the plugins that are pinned to a stored package. */
   async #openNeeds({ runDirectory, engineName = "" }: InitRequest, lock: LockFile): Promise<Need[]> {
-    const offered = await chooseStored(this.#store, lock);
+    const offered = chooseStored(this.#store, lock);
     const pinnedTypes = lock.pins.map(({ address }) => typeOf(address));
     const unpinned = (await estimateNeeds(runDirectory)).filter(
       (need) => !pinnedTypes.includes(need.subject),
@@ -123,7 +122,7 @@ export class PluginCache {
 
   async #prepare(cache: PrivateCache, { runDirectory }: InitRequest, lock: LockFile): Promise<void> {
     await this.#linking.shared(async () => {
-      const stored = await chooseStored(this.#store, lock);
+      const stored = chooseStored(this.#store, lock);
       await cache.fill([...stored, ...(await chooseInherited(this.#directory, lock, stored))]);
       const completed = completeHashes(lock, stored);
       if (completed !== lock) await completed.write(runDirectory);
@@ -136,24 +135,24 @@ export class PluginCache {
     lockBefore: LockFile,
     succeeded: boolean,
   ): Promise<void> {
-    for (const download of await cache.finishedDownloads(succeeded)) {
+    for (const download of cache.finishedDownloads(succeeded)) {
       await this.#linking.shared(async () => {
         const stored = await this.#store.add(download);
-        await cache.link(stored);
+        cache.link(stored);
         const pin = lockBefore.pinOf(stored);
         if (pin && !pin.hashes.includes(stored.hash)) await this.#store.recordMatch(stored, pin);
       });
     }
     await cache.prune(await LockFile.read(runDirectory));
-    for (const path of await linkTargets(cache.directory)) await this.#store.markUsed(path);
+    for (const path of linkTargets(cache.directory)) this.#store.markUsed(path);
   }
 }
 
-async function linkedFrom(root: string): Promise<Set<string>> {
+function linkedFrom(root: string): Set<string> {
   const linked = new Set<string>();
-  for (const name of (await ifPresent(readdir(root))) ?? []) {
+  for (const name of namesIn(root)) {
     try {
-      for (const target of await linkTargets(join(root, name, SCRATCH_PATH))) linked.add(target);
+      for (const target of linkTargets(join(root, name, SCRATCH_PATH))) linked.add(target);
     } catch (error) {
       // Such as a volume's lost+found.
       if (!hasCode(error, "EACCES")) throw error;

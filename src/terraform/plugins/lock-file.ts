@@ -1,6 +1,5 @@
-import { readFile } from "node:fs/promises";
 import { join } from "node:path";
-import { ifPresent, writeAtomically } from "../../base/files.ts";
+import { readIfPresent, writeAtomically } from "../../base/files.ts";
 
 /** What a dependency lock file says of one plugin. */
 export interface Pin {
@@ -38,7 +37,7 @@ export class LockFile {
 
   /** A missing file pins nothing. */
   static async read(directory: string): Promise<LockFile> {
-    return new LockFile((await ifPresent(readFile(join(directory, ".terraform.lock.hcl"), "utf8"))) ?? "");
+    return new LockFile((await readIfPresent(join(directory, ".terraform.lock.hcl")))?.toString() ?? "");
   }
 
   write(directory: string): Promise<void> {

@@ -1,6 +1,6 @@
-import { readdir, readFile } from "node:fs/promises";
 import { join, resolve } from "node:path";
-import { statIfPresent } from "../../base/files.ts";
+import { orUndefined } from "../../base/errors.ts";
+import { namesIn, readIfPresent, statIfPresent } from "../../base/files.ts";
 import { withoutComments } from "./lock-file.ts";
 
 /** Something that an init may have to download plugins for. */
@@ -57,13 +57,13 @@ export function typeOf(address: string): string {
 
 /** A file that cannot be read or parsed is passed over: the engine says what is wrong with it. */
 async function readDeclarations(directory: string): Promise<Declarations[]> {
-  const names = await readdir(directory).catch(() => []);
+  const names = orUndefined(() => namesIn(directory)) ?? [];
   const files: Declarations[] = [];
   for (const name of names.filter((name) => /^[^.].*\.(tf|tofu)(\.json)?$/.test(name))) {
     try {
-      const stats = await statIfPresent(join(directory, name));
+      const stats = statIfPresent(join(directory, name));
       if (!stats?.isFile() || stats.size > LARGEST_FILE) continue;
-      const text = await readFile(join(directory, name), "utf8");
+      const text = (await readIfPresent(join(directory, name)))?.toString() ?? "";
       files.push(name.endsWith(".json") ? scanJson(JSON.parse(text)) : scanHcl(withoutComments(text)));
     } catch {
       continue;

@@ -6,11 +6,11 @@ import type { HashedPackage, PluginStore } from "./store.ts";
  * The stored packages that an init may see: only those that it will take as they are. Shown one that its lock
  * file does not vouch for, an engine fails or, worse, unpacks a download over it.
  */
-export async function chooseStored(store: PluginStore, lock: LockFile): Promise<HashedPackage[]> {
+export function chooseStored(store: PluginStore, lock: LockFile): HashedPackage[] {
   const byPlace = new Map<string, HashedPackage[]>();
-  for (const stored of await store.list()) {
+  for (const stored of store.list()) {
     const pin = lock.pinOf(stored);
-    if (pin && !(await satisfies(store, stored, pin))) continue;
+    if (pin && !satisfies(store, stored, pin)) continue;
     const place = placeIn("", stored);
     byPlace.set(place, [...(byPlace.get(place) ?? []), stored]);
   }
@@ -25,7 +25,7 @@ export async function chooseInherited(
   stored: HashedPackage[],
 ): Promise<HashedPackage[]> {
   const chosen: HashedPackage[] = [];
-  for (const inherited of lock.pins.length > 0 ? await listPackages(cacheDirectory) : []) {
+  for (const inherited of lock.pins.length > 0 ? listPackages(cacheDirectory) : []) {
     const pin = lock.pinOf(inherited);
     if (!pin || stored.some((other) => placeIn("", other) === placeIn("", inherited))) continue;
     const hash = await hashPackage(inherited.path).catch(() => undefined);
@@ -34,7 +34,7 @@ export async function chooseInherited(
   return chosen;
 }
 
-async function satisfies(store: PluginStore, stored: HashedPackage, pin: Pin): Promise<boolean> {
+function satisfies(store: PluginStore, stored: HashedPackage, pin: Pin): boolean {
   return pin.hashes.length === 0 || pin.hashes.includes(stored.hash) || store.isKnownToMatch(stored, pin);
 }
 

@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { createReadStream } from "node:fs";
 import { readdir } from "node:fs/promises";
 import { join } from "node:path";
-import { ifPresent } from "../../base/files.ts";
+import { entriesIn } from "../../base/files.ts";
 
 /** One unpacked plugin. */
 export interface Package {
@@ -19,14 +19,11 @@ export function placeIn(directory: string, { address, version, platform }: Omit<
 }
 
 /** The packages, and links to packages, under a directory in the engines' layout. */
-export async function listPackages(
-  directory: string,
-  names: string[] = [],
-): Promise<(Package & { isLink: boolean })[]> {
-  const entries = (await ifPresent(readdir(join(directory, ...names), { withFileTypes: true }))) ?? [];
+export function listPackages(directory: string, names: string[] = []): (Package & { isLink: boolean })[] {
+  const entries = entriesIn(join(directory, ...names));
   if (names.length < 4) {
     const below = entries.filter((entry) => entry.isDirectory() && !entry.name.startsWith("."));
-    return (await Promise.all(below.map(({ name }) => listPackages(directory, [...names, name])))).flat();
+    return below.flatMap(({ name }) => listPackages(directory, [...names, name]));
   }
   return entries
     .filter((entry) => entry.isDirectory() || entry.isSymbolicLink())

@@ -1,14 +1,13 @@
-import { mkdir, readlink, symlink } from "node:fs/promises";
+import { mkdirSync, readlinkSync, symlinkSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { ifPresent, isInside, remove, statIfPresent } from "../../base/files.ts";
+import { isInside, makePrivateDirectory, remove, statIfPresent } from "../../base/files.ts";
 import type { LockFile } from "./lock-file.ts";
 import { listPackages, type Package, placeIn } from "./packages.ts";
 
 /** What the links under a directory in the engines' layout point at. */
-export async function linkTargets(directory: string): Promise<string[]> {
-  const links = (await listPackages(directory)).filter(({ isLink }) => isLink);
-  const targets = await Promise.all(links.map(({ path }) => ifPresent(readlink(path))));
-  return targets.filter((target) => target !== undefined);
+export function linkTargets(directory: string): string[] {
+  const links = listPackages(directory).filter(({ isLink }) => isLink);
+  return links.map(({ path }) => readlinkSync(path));
 }
 
 /**
@@ -27,31 +26,31 @@ export class PrivateCache {
   /** Starts afresh, without whatever a killed init left. */
   async fill(packages: Package[]): Promise<void> {
     await remove(this.directory);
-    await mkdir(this.directory, { recursive: true, mode: 0o700 });
-    await Promise.all(packages.map((shared) => this.link(shared)));
-    await this.#uninstall(async (target) => !(await statIfPresent(target)));
+    makePrivateDirectory(this.directory);
+    for (const shared of packages) this.link(shared);
+    await this.#uninstall((target) => !statIfPresent(target));
   }
 
-  async link(shared: Package): Promise<void> {
+  link(shared: Package): void {
     const place = placeIn(this.directory, shared);
-    await mkdir(dirname(place), { recursive: true });
-    await symlink(shared.path, place);
+    mkdirSync(dirname(place), { recursive: true });
+    symlinkSync(shared.path, place);
   }
 
   /** The engine links a download only once it is verified and unpacked, also in an init that then fails. */
-  async finishedDownloads(initSucceeded: boolean): Promise<Package[]> {
-    const downloads = (await listPackages(this.directory)).filter(({ isLink }) => !isLink);
+  finishedDownloads(initSucceeded: boolean): Package[] {
+    const downloads = listPackages(this.directory).filter(({ isLink }) => !isLink);
     if (initSucceeded || downloads.length === 0) return downloads;
-    const linked = await linkTargets(this.#installed);
+    const linked = linkTargets(this.#installed);
     return downloads.filter(({ path }) => linked.includes(path));
   }
 
   /** Drops unfinished downloads, and the links that the lock file has no use for. */
   async prune(lock: LockFile): Promise<void> {
-    for (const entry of await listPackages(this.directory)) {
+    for (const entry of listPackages(this.directory)) {
       if (!entry.isLink || !lock.pinOf(entry)) await remove(entry.path);
     }
-    await this.#uninstall(async (target) => !(await statIfPresent(target)));
+    await this.#uninstall((target) => !statIfPresent(target));
   }
 
   /** Without a cache, the engine would unpack through any link that is left, into the shared directory. */
@@ -60,9 +59,9 @@ export class PrivateCache {
     await remove(this.directory);
   }
 
-  async #uninstall(applies: (target: string) => boolean | Promise<boolean>): Promise<void> {
-    for (const { path, isLink } of await listPackages(this.#installed)) {
-      if (isLink && (await applies(await readlink(path)))) await remove(path);
+  async #uninstall(applies: (target: string) => boolean): Promise<void> {
+    for (const { path, isLink } of listPackages(this.#installed)) {
+      if (isLink && applies(readlinkSync(path))) await remove(path);
     }
   }
 }

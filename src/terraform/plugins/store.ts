@@ -1,8 +1,9 @@
-import { cp, mkdir, mkdtemp, open, readdir, rename, utimes, writeFile } from "node:fs/promises";
+import { utimesSync } from "node:fs";
+import { cp, mkdir, mkdtemp, open, rename, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { fingerprint } from "../../base/digest.ts";
 import { hasCode } from "../../base/errors.ts";
-import { ifPresent, remove, statIfPresent } from "../../base/files.ts";
+import { ifPresent, namesIn, remove, statIfPresent } from "../../base/files.ts";
 import type { Pin } from "./lock-file.ts";
 import { hashPackage, listFiles, type Package } from "./packages.ts";
 
@@ -28,8 +29,8 @@ export class PluginStore {
     this.#directory = directory;
   }
 
-  async list(): Promise<HashedPackage[]> {
-    return (await this.#names()).flatMap((name) => {
+  list(): HashedPackage[] {
+    return this.#names().flatMap((name) => {
       const [host, namespace, type, version = "", platform = "", digest] = name.split(",");
       if (!digest) return [];
       const hash = `h1:${Buffer.from(digest, "hex").toString("base64")}`;
@@ -45,8 +46,8 @@ export class PluginStore {
     const digest = Buffer.from(hash.slice("h1:".length), "base64").toString("hex");
     const entry = join(this.#directory, [...address.split("/"), version, platform, digest].join(","));
     const stored = { address, version, platform, hash, path: join(entry, "package") };
-    if (!(await statIfPresent(entry))) await this.#publish(download.path, entry);
-    await this.markUsed(stored.path);
+    if (!statIfPresent(entry)) await this.#publish(download.path, entry);
+    this.markUsed(stored.path);
     await remove(download.path);
     return stored;
   }
@@ -56,20 +57,21 @@ export class PluginStore {
     return writeFile(matchRecord(stored, pin), "");
   }
 
-  async isKnownToMatch(stored: Package, pin: Pin): Promise<boolean> {
-    return (await statIfPresent(matchRecord(stored, pin))) !== undefined;
+  isKnownToMatch(stored: Package, pin: Pin): boolean {
+    return statIfPresent(matchRecord(stored, pin)) !== undefined;
   }
 
   /** Any path but a stored package's is ignored. */
-  async markUsed(path: string): Promise<void> {
+  markUsed(path: string): void {
     const now = new Date();
-    if (dirname(dirname(path)) === this.#directory) await ifPresent(utimes(dirname(path), now, now));
+    if (dirname(dirname(path)) === this.#directory && statIfPresent(path))
+      utimesSync(dirname(path), now, now);
   }
 
-  async unusedFor(milliseconds: number): Promise<HashedPackage[]> {
+  unusedFor(milliseconds: number): HashedPackage[] {
     const unused: HashedPackage[] = [];
-    for (const stored of await this.list()) {
-      if (await isUntouchedFor(dirname(stored.path), milliseconds)) unused.push(stored);
+    for (const stored of this.list()) {
+      if (isUntouchedFor(dirname(stored.path), milliseconds)) unused.push(stored);
     }
     return unused;
   }
@@ -82,9 +84,9 @@ export class PluginStore {
 
   /** Clears away what a killed provider left. */
   async removeAbandonedDrafts(): Promise<void> {
-    for (const name of (await this.#names()).filter((name) => name.startsWith(DRAFT_PREFIX))) {
+    for (const name of this.#names().filter((name) => name.startsWith(DRAFT_PREFIX))) {
       const draft = join(this.#directory, name);
-      if (await isUntouchedFor(draft, ABANDONED_AFTER_MS)) await remove(draft);
+      if (isUntouchedFor(draft, ABANDONED_AFTER_MS)) await remove(draft);
     }
   }
 
@@ -111,8 +113,8 @@ export class PluginStore {
     return mkdtemp(join(this.#directory, DRAFT_PREFIX));
   }
 
-  async #names(): Promise<string[]> {
-    return (await ifPresent(readdir(this.#directory))) ?? [];
+  #names(): string[] {
+    return namesIn(this.#directory);
   }
 }
 
@@ -120,8 +122,8 @@ function matchRecord(stored: Package, pin: Pin): string {
   return join(dirname(stored.path), `matches-${fingerprint(pin.hashes)}`);
 }
 
-async function isUntouchedFor(path: string, milliseconds: number): Promise<boolean> {
-  const stats = await statIfPresent(path);
+function isUntouchedFor(path: string, milliseconds: number): boolean {
+  const stats = statIfPresent(path);
   return stats !== undefined && Date.now() - Math.floor(stats.mtimeMs) >= milliseconds;
 }
 

@@ -72,7 +72,7 @@ export class Storage {
       workspace: key.externalName,
       env: {},
     });
-    if (this.mirror || !(await statIfPresent(stateFile!))) return;
+    if (this.mirror || !statIfPresent(stateFile!)) return;
     this.mirror = Mirror.at(mirrorOptions, key, stateFile!, uid);
     await this.sync();
   }
