@@ -1,10 +1,23 @@
 // Bundles the program into dist/. Code behind `await import()` lands in chunks that load on first use.
 import { chmodSync, copyFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
-import { build } from "esbuild";
+import { build, type Plugin } from "esbuild";
 
 const root = join(import.meta.dirname, "..");
 const outdir = process.argv[2] ?? join(root, "dist");
+
+/** KubeConfig imports the library's generated client and a fetch. Unused, they would be 40% of the controller. */
+const withoutGeneratedClient: Plugin = {
+  name: "without-generated-client",
+  setup(bundler) {
+    bundler.onResolve({ filter: /^(node-fetch|\.\/gen\/index\.js)$/ }, ({ path, importer }) =>
+      importer.endsWith("client-node/dist/config.js") ? { path, namespace: "left-out" } : undefined,
+    );
+    bundler.onLoad({ filter: /./, namespace: "left-out" }, () => ({
+      contents: "export let Headers, createConfiguration, ServerConfiguration;",
+    }));
+  },
+};
 
 rmSync(outdir, { recursive: true, force: true });
 await build({
@@ -13,6 +26,7 @@ await build({
   outdir,
   bundle: true,
   splitting: true,
+  plugins: [withoutGeneratedClient],
   format: "esm",
   platform: "node",
   target: "node20",

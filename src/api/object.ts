@@ -65,3 +65,13 @@ export function kubectlName({ apiVersion, kind, metadata }: KubeObject): string 
   const name = `${kind.toLowerCase()}.${apiVersion.split("/")[0]}/${metadata.name}`;
   return metadata.namespace ? `${name} -n ${metadata.namespace}` : name;
 }
+
+/** Changes to annotations. Null removes one. */
+export type Annotations = Record<string, string | null>;
+
+export function setAnnotations(metadata: KubeObject["metadata"], changes: Annotations): void {
+  for (const [name, value] of Object.entries(changes)) {
+    if (value === null) delete metadata.annotations?.[name];
+    else (metadata.annotations ??= {})[name] = value;
+  }
+}

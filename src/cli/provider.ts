@@ -11,6 +11,7 @@ import type { Ownership } from "../controller/ownership.ts";
 import { Slots } from "../controller/slots.ts";
 import { Discovery } from "../kube/discovery.ts";
 import { EventRecorder } from "../kube/events.ts";
+import { RecordWatch } from "../state/record-watch.ts";
 import { KubeRunLeases } from "../state/run-lease.ts";
 import { SecretStore } from "../state/secret-store.ts";
 import { endAbandonedReaders } from "../terraform/run.ts";
@@ -43,6 +44,7 @@ export class Provider {
   readonly #peers = new Map<ApiGroup, ReadonlyMap<string, Peer>>();
   readonly #ownerships = new Map<string, Ownership>();
   readonly #discovery: Discovery;
+  readonly #records: RecordWatch;
   readonly #coordination: Coordination;
   readonly #shared: Omit<GroupOptions, "ownership">;
 
@@ -60,6 +62,7 @@ export class Provider {
       : undefined;
     const provider = `provider-terraform:v${VERSION}`;
     this.#discovery = new Discovery(client, log, signal);
+    this.#records = new RecordWatch({ client, log, signal, namespace });
     this.#coordination = coordinate(manager, settings, identity);
     this.#shared = {
       manager,
@@ -71,7 +74,13 @@ export class Provider {
           onPull,
         }),
         surroundings: kubeSurroundings(client, this.#peers),
-        store: new SecretStore({ client, namespace, maxBytes: settings.maxStateBytes, onWrite }),
+        store: new SecretStore({
+          client,
+          namespace,
+          maxBytes: settings.maxStateBytes,
+          watch: this.#records,
+          onWrite,
+        }),
         ...{ leases, sharesOwnCredentials, onCommand },
       },
       slots: { light: new Slots(LIGHT_SLOTS), heavy: new Slots(settings.engineSlots) },
@@ -92,6 +101,7 @@ export class Provider {
     await Promise.all(
       this.settings.groups.map((group) => new Promise<void>((settled) => void this.#serve(group, settled))),
     );
+    void this.#records.run();
     void this.#tidyUp();
   }
 

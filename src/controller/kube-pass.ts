@@ -1,6 +1,7 @@
 import type { Logger } from "pino";
 import { MANAGED_FINALIZER, OWN_ANNOTATIONS } from "../api/annotations.ts";
 import type { ResourceType } from "../api/groups.ts";
+import { type Annotations, setAnnotations } from "../api/object.ts";
 import type { Managed } from "../api/workspace.ts";
 import { Deferral } from "../base/deferral.ts";
 import { attempt } from "../base/errors.ts";
@@ -39,12 +40,19 @@ function ownParts({ metadata, status }: Managed): Record<Part, string> {
   return { annotations: canonicalJson(annotations), status: canonicalJson(status ?? {}) };
 }
 
+function differing({ annotations = {} }: Managed["metadata"], changes: Annotations): Annotations {
+  return Object.fromEntries(
+    Object.entries(changes).filter(([name, value]) => (annotations[name] ?? null) !== value),
+  );
+}
+
 /** A pass on an object in a cluster. It writes only fields that are the provider's, and only changes. */
 export class KubePass<R extends Managed> implements Pass<R> {
   allowed: Permissions = { create: false, update: false, delete: false };
   readonly log: Logger;
   readonly signal: AbortSignal;
   #savedStatus: string;
+  #waiting: Annotations = {};
   /** As the server had them when this pass last read or wrote each. */
   readonly #known: Record<Part, string>;
   readonly #versions: Record<Part, string>;
@@ -74,21 +82,19 @@ export class KubePass<R extends Managed> implements Pass<R> {
     if (!this.options.isOurs()) throw new Deferral("it has gone to another replica", 1000);
   }
 
-  async annotate(changes: Record<string, string | null>): Promise<void> {
+  async annotate(changes: Annotations = {}): Promise<void> {
     const { metadata } = this.resource;
-    const annotations = (metadata.annotations ??= {});
-    if (Object.entries(changes).every(([name, value]) => (annotations[name] ?? null) === value)) return;
-    await attempt("cannot save annotations", () =>
-      this.#inTurn(() =>
-        this.#patch("annotations", (resourceVersion) => ({
-          metadata: { resourceVersion, annotations: changes },
-        })),
-      ),
-    );
-    for (const [name, value] of Object.entries(changes)) {
-      if (value === null) delete annotations[name];
-      else annotations[name] = value;
-    }
+    const annotations = { ...this.#waiting, ...differing(metadata, changes) };
+    if (Object.keys(annotations).length === 0) return;
+    const patchAt = (resourceVersion: string): object => ({ metadata: { resourceVersion, annotations } });
+    await attempt("cannot save annotations", () => this.#inTurn(() => this.#patch("annotations", patchAt)));
+    this.#waiting = {};
+    setAnnotations(metadata, changes);
+  }
+
+  annotateLater(changes: Annotations): void {
+    Object.assign(this.#waiting, differing(this.resource.metadata, changes));
+    setAnnotations(this.resource.metadata, changes);
   }
 
   /** The annotations are saved in the same write, so neither is ever there without the other. */

@@ -80,6 +80,10 @@ export class Lifecycle<R extends Managed> {
     const external = await step("CannotConnectToProvider", "connect failed", () => resolved.connect());
     try {
       await (deletionTimestamp ? this.#delete(external) : this.#converge(external));
+    } catch (error) {
+      // Where this fails too, the next pass notes the same again.
+      if (!findCause(error, Deferral)) await pass.annotate().catch(() => {});
+      throw error;
     } finally {
       await external.disconnect();
     }
@@ -119,6 +123,7 @@ export class Lifecycle<R extends Managed> {
       throw new StepFailure("CannotObserveExternalResource", "observe failed", { cause }, "poll");
     }
     const operation = this.#operationFor(observed);
+    if (!operation) await this.#annotate();
     // The change may be the very one that makes the details fit.
     await this.#publish(observed).catch((error: unknown) => {
       if (!operation || !observed.changesDetails) throw error;
@@ -127,10 +132,7 @@ export class Lifecycle<R extends Managed> {
 
     const complete =
       operation !== undefined || (observed.exists && (observed.upToDate || !this.#isHalfCreated()));
-    if (complete && this.#isCreateOpen()) {
-      const succeeded = { [Annotation.createSucceeded]: timestamp() };
-      await step("CannotUpdateManagedResource", "", () => pass.annotate(succeeded));
-    }
+    if (complete && this.#isCreateOpen()) await this.#annotate(Annotation.createSucceeded);
     setCondition(this.#resource, complete ? AVAILABLE : CREATING);
     setCondition(this.#resource, SYNCED);
   }
@@ -153,17 +155,26 @@ export class Lifecycle<R extends Managed> {
   }
 
   async #change(operation: "create" | "update", external: ExternalClient): Promise<Findings> {
-    if (operation === "update") return this.#perform(operation, () => external.update());
-    const note = (name: string): Promise<void> =>
-      step("CannotUpdateManagedResource", "", () => this.pass.annotate({ [name]: timestamp() }));
+    if (operation === "update") {
+      const findings = await this.#perform(operation, () => external.update());
+      await this.#annotate();
+      return findings;
+    }
     setCondition(this.#resource, CREATING);
-    await note(Annotation.createPending);
+    this.pass.annotateLater({ [Annotation.createPending]: timestamp() });
     const findings = await this.#perform(operation, () => external.create()).catch(async (error: unknown) => {
-      await note(Annotation.createFailed).catch(() => {});
+      await this.#annotate(Annotation.createFailed).catch(() => {});
       throw error;
     });
-    await note(Annotation.createSucceeded);
+    await this.#annotate(Annotation.createSucceeded);
     return findings;
+  }
+
+  /** Saves the annotations that wait, and the time under this name. */
+  #annotate(name?: string): Promise<void> {
+    return step("CannotUpdateManagedResource", "", () =>
+      this.pass.annotate(name ? { [name]: timestamp() } : {}),
+    );
   }
 
   async #perform<T>(operation: Operation, action: () => Promise<T>): Promise<T> {

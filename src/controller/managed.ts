@@ -1,4 +1,5 @@
 import type { Logger } from "pino";
+import type { Annotations } from "../api/object.ts";
 import type { Managed } from "../api/workspace.ts";
 import type { ConnectionDetails } from "../connection/index.ts";
 import type { EventType } from "../kube/events.ts";
@@ -13,8 +14,10 @@ export interface Pass<R extends Managed> {
   /** Aborts at the timeout and at shutdown, with an Interruption. */
   readonly signal: AbortSignal;
   event(type: EventType, reason: string, message: string): void;
-  /** Saves annotations now. Null removes one. */
-  annotate(changes: Record<string, string | null>): Promise<void>;
+  /** Saves annotations now, and those that wait. */
+  annotate(changes?: Annotations): Promise<void>;
+  /** Sets annotations, which wait for the next `annotate` to spare a write. A pass that is put off drops them. */
+  annotateLater(changes: Annotations): void;
   /** Saves the status now, if it has changed. */
   saveStatus(): Promise<void>;
   /** To be called before heavy work. Where no slot is free it ends the pass, which runs again with one. */
@@ -50,6 +53,7 @@ export interface Observation extends Findings {
 export interface ExternalClient {
   /** Never changes infrastructure. */
   observe(): Promise<Observation>;
+  /** Must call the pass's `annotate` before it changes anything, as the note of its start waits for that. */
   create(): Promise<Findings>;
   update(): Promise<Findings>;
   /** For a deleted resource, in place of `observe`: whether anything is left to delete. */

@@ -2,6 +2,7 @@ import type { IncomingMessage } from "node:http";
 import type { KubeConfig } from "@kubernetes/client-node/dist/config.js";
 import type { ResourceType } from "../api/groups.ts";
 import type { KubeObject, NewMetadata, ObjectName } from "../api/object.ts";
+import { eachChunk } from "../base/http.ts";
 import { canonicalJson, parseJson } from "../base/json.ts";
 import { LineSplitter } from "../base/lines.ts";
 import { pause } from "../base/waiting.ts";
@@ -154,7 +155,7 @@ export class KubeClient {
       if (event.type === "ERROR") throw new ApiError(event.object.code ?? 500, event.object.message ?? "");
       onEvent(event);
     });
-    for await (const chunk of response) lines.push(chunk as Buffer);
+    await eachChunk(response, (chunk) => lines.push(chunk));
   }
 
   async request<T>(method: string, path: string, body?: object, headers = {}): Promise<T> {
@@ -192,7 +193,7 @@ export class KubeClient {
   async #read(response: IncomingMessage): Promise<string> {
     const chunks: Buffer[] = [];
     try {
-      for await (const chunk of response) chunks.push(chunk as Buffer);
+      await eachChunk(response, (chunk) => chunks.push(chunk));
     } catch (cause) {
       throw this.#unreachable(cause);
     }

@@ -1,11 +1,14 @@
 import { readFileSync } from "node:fs";
-import http, { type IncomingMessage } from "node:http";
-import https, { type RequestOptions } from "node:https";
+import type http from "node:http";
+import type https from "node:https";
+import { urlToHttpOptions } from "node:url";
 import { KubeConfig } from "@kubernetes/client-node/dist/config.js";
 import { hasCode } from "../base/errors.ts";
+import { sendRequest } from "../base/http.ts";
 
 const SERVICE_ACCOUNT = "/var/run/secrets/kubernetes.io/serviceaccount";
 const CREDENTIALS_KEPT_MS = 30_000;
+const CERTIFICATES = ["ca", "cert", "key"] as const;
 
 /** KUBECONFIG, else the pod's service account. Only a person's command also tries ~/.kube/config. */
 export function loadKubeConfig({ tryHome }: { tryHome: boolean }): KubeConfig {
@@ -60,16 +63,24 @@ export interface HttpRequest {
  */
 export class Transport {
   readonly server: URL;
+  readonly #root: string;
   #agent?: http.Agent;
-  #credentials?: { options: RequestOptions; until: number };
+  #credentials?: { options: Promise<https.RequestOptions>; until: number };
 
   constructor(private readonly config: KubeConfig) {
     this.server = new URL(config.getCurrentCluster()!.server);
+    this.#root = this.server.pathname.replace(/\/$/, "");
   }
 
-  async send(request: HttpRequest): Promise<IncomingMessage> {
-    const options = await this.#authenticate();
-    const response = await this.#sendWith(options, request);
+  async send({ method, path, headers, body, idleMs, signal }: HttpRequest): Promise<http.IncomingMessage> {
+    if (!this.#credentials || this.#credentials.until <= Date.now())
+      this.#credentials = { options: this.#authenticate(), until: Date.now() + CREDENTIALS_KEPT_MS };
+    const options = await this.#credentials.options.catch((error: unknown) => {
+      this.#credentials = undefined;
+      throw error;
+    });
+    const request = { method, path: this.#root + path, headers: { ...options.headers, ...headers } };
+    const response = await sendRequest({ ...options, ...request, signal, timeout: idleMs }, body);
     if (response.statusCode === 401) this.#credentials = undefined;
     return response;
   }
@@ -78,43 +89,18 @@ export class Transport {
     this.#agent?.destroy();
   }
 
-  async #authenticate(): Promise<RequestOptions> {
-    if (this.#credentials && this.#credentials.until > Date.now()) return this.#credentials.options;
-    const options: RequestOptions = {};
+  async #authenticate(): Promise<https.RequestOptions> {
+    const options: https.RequestOptions = {};
     await this.config.applyToHTTPSOptions(options);
     // The library's agent knows the proxy. Certificates go with each request, as they can be renewed.
     if (!this.#agent) {
       this.#agent = Object.assign(options.agent as http.Agent, { keepAlive: true, maxFreeSockets: 64 });
       const defaults = (this.#agent as https.Agent).options;
-      for (const name of ["ca", "cert", "key"] as const) delete defaults[name];
+      for (const name of CERTIFICATES) delete defaults[name];
     }
-    options.agent = this.#agent;
-    this.#credentials = { options, until: Date.now() + CREDENTIALS_KEPT_MS };
-    return options;
-  }
-
-  #sendWith(options: RequestOptions, request: HttpRequest): Promise<IncomingMessage> {
-    const { method, headers, signal, idleMs } = request;
-    const url = this.server.href.replace(/\/$/, "") + request.path;
-    return new Promise((resolve, reject) => {
-      let response: IncomingMessage | undefined;
-      const outgoing = (this.server.protocol === "http:" ? http : https).request(
-        url,
-        { ...options, method, signal, timeout: idleMs, headers: { ...options.headers, ...headers } },
-        (incoming) => resolve((response = incoming)),
-      );
-      outgoing.on("timeout", () =>
-        (response ?? outgoing).destroy(new Error(`no answer for ${idleMs / 1000}s`)),
-      );
-      outgoing.on("error", (error) => {
-        // The server may close a kept connection just as it is used again.
-        const stale = !response && outgoing.reusedSocket && hasCode(error, "ECONNRESET", "EPIPE");
-        if (stale) resolve(this.#sendWith(options, request));
-        else reject(error);
-      });
-      // Node gives a DELETE's body no length, so the server would read it as the next request.
-      if (request.body) outgoing.setHeader("content-length", Buffer.byteLength(request.body));
-      outgoing.end(request.body);
-    });
+    // The agent would turn them into text at every request.
+    for (const name of CERTIFICATES) options[name] &&= String(options[name]);
+    const { protocol, hostname, port, auth } = urlToHttpOptions(this.server);
+    return { protocol, hostname, port, auth, ...options, agent: this.#agent };
   }
 }

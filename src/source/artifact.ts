@@ -4,8 +4,8 @@ import { join } from "node:path";
 import { pipeline } from "node:stream/promises";
 import { attempt } from "../base/errors.ts";
 import { makePrivateDirectory } from "../base/files.ts";
+import { send } from "../base/http.ts";
 import type { FetchContext, Fetched } from "./fetching.ts";
-import { send } from "./http.ts";
 import { tooLarge } from "./limits.ts";
 import { unpackTarball } from "./tarball.ts";
 

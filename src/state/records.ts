@@ -23,10 +23,14 @@ export interface Head<Meta> extends RecordName {
   revision: string;
 }
 
+export type Glimpse = Pick<Head<unknown>, "sha256" | "revision">;
+
 /** Named, checksummed contents, each replaced whole or not at all. */
 export interface RecordStore {
   /** Throws DamagedRecord where not even the head can be read. */
   head<Meta>(name: RecordName): Promise<Head<Meta> | undefined>;
+  /** What is known without asking, if anything. It may lag behind others' writes, so no run may rest on it. */
+  glance?(name: RecordName): Glimpse | "absent" | undefined;
   /** Throws DamagedRecord unless it is exactly what was written. */
   content(head: Head<unknown>): Promise<Buffer>;
   /** A cheaper look for damage than reading the content. */
@@ -83,4 +87,22 @@ export async function put<Meta>(
   });
   if (head?.sha256 === sha256(content) && (await store.looksWhole(head))) return { ...head, written: false };
   return { ...(await store.write(name, meta, content, head)), written: true };
+}
+
+/** The same for a record that every pass makes again, so that a glance may stand in for the read. */
+export async function refresh<Meta>(
+  store: RecordStore,
+  name: RecordName,
+  meta: Meta,
+  content: Buffer,
+): Promise<Glimpse & { written: boolean }> {
+  const seen = store.glance?.(name);
+  if (seen !== "absent")
+    return seen?.sha256 === sha256(content) ? { ...seen, written: false } : put(store, name, meta, content);
+  try {
+    return { ...(await store.write(name, meta, content)), written: true };
+  } catch (error) {
+    if (!(error instanceof RecordMoved)) throw error;
+    return put(store, name, meta, content);
+  }
 }

@@ -7,9 +7,11 @@ import { formatBytes } from "../base/text.ts";
 import { hasStatus, isOutage } from "../kube/api-error.ts";
 import type { KubeClient } from "../kube/client.ts";
 import { type Secret, SECRETS } from "../kube/types.ts";
+import { RECORD_LABEL, type RecordWatch } from "./record-watch.ts";
 import {
   DamagedRecord,
   FORMAT_VERSION,
+  type Glimpse,
   type Head,
   type RecordKind,
   RecordMoved,
@@ -18,7 +20,6 @@ import {
   StoreAway,
 } from "./records.ts";
 
-export const RECORD_LABEL = "tf.crossplane.io/record";
 const CHUNK_OF_LABEL = "tf.crossplane.io/chunk-of";
 const SECRET_TYPE = "tf.crossplane.io/record";
 const CHUNK_BYTES = 900 * 1024;
@@ -48,6 +49,7 @@ export interface SecretStoreOptions {
   namespace: string;
   /** The most that one record may take once compressed. */
   maxBytes: number;
+  watch?: RecordWatch;
   onWrite?: (write: { kind: RecordKind; result: "success" | "error"; bytes: number }) => void;
 }
 
@@ -75,6 +77,10 @@ export class SecretStore implements RecordStore {
     return secret && this.#headOf<Meta>(name, secret);
   }
 
+  glance(name: RecordName): Glimpse | "absent" | undefined {
+    return this.options.watch?.glance(name.kind, secretName(name));
+  }
+
   async content(head: Head<unknown>): Promise<Buffer> {
     const { manifest, firstChunk } = head as SecretHead<unknown>;
     const chunks = [firstChunk];
@@ -96,6 +102,7 @@ export class SecretStore implements RecordStore {
   async looksWhole(head: Head<unknown>): Promise<boolean> {
     const { manifest, firstChunk } = head as SecretHead<unknown>;
     if (sha256(firstChunk) !== manifest.firstChunkSha256) return false;
+    this.#noteWhole(head as SecretHead<unknown>);
     const present = manifest.chunks.length > 0 ? await this.#chunksOf(head) : [];
     return manifest.chunks.every((name) => present.includes(name));
   }
@@ -106,7 +113,8 @@ export class SecretStore implements RecordStore {
     content: Buffer,
     over?: Head<unknown>,
   ): Promise<Head<Meta>> {
-    const { maxBytes, onWrite } = this.options;
+    const { maxBytes, onWrite, watch } = this.options;
+    watch?.note(name.kind, secretName(name), null);
     const packed =
       content.length < SMALL_BYTES ? gzipSync(content) : await promisify(gzip)(content, { level: 3 });
     try {
@@ -185,7 +193,15 @@ export class SecretStore implements RecordStore {
         throw error;
       });
     if (chunks.length > 0 || over?.manifest.chunks.length) await this.#sweep(name, manifest).catch(() => {});
-    return this.#headOf(name, saved);
+    const head = this.#headOf<Meta>(name, saved);
+    this.#noteWhole(head);
+    return head;
+  }
+
+  /** The watch does not see further chunks. */
+  #noteWhole(head: SecretHead<unknown>): void {
+    const { kind, sha256, revision, manifest } = head;
+    if (manifest.chunks.length === 0) this.options.watch?.note(kind, secretName(head), { sha256, revision });
   }
 
   async #writeChunks(name: RecordName, sequence: number, packed: Buffer): Promise<string[]> {

@@ -55,9 +55,8 @@ export class WorkspaceClient {
     const { plan, state } = await makePlan(this.connection);
     if (!custody.isLegible) await custody.verify(state);
     this.#plan = plan;
-    await (session.writes
-      ? custody.adopt(state, () => makeFullPlan(this.connection, plan))
-      : custody.noteVisit());
+    if (session.writes) await custody.adopt(state, () => makeFullPlan(this.connection, plan));
+    else custody.noteVisit();
 
     const inputsChanged = await this.reader.store();
     const synced = conditionOf(session.workspace, "Synced");
@@ -75,7 +74,8 @@ export class WorkspaceClient {
   }
 
   async apply(): Promise<Findings> {
-    const { session } = this.connection;
+    const { session, storage } = this.connection;
+    await storage.holdForErrored();
     const plan = this.#plan!;
     const saved = appliesSavedPlan(this.connection) ? plan.file : undefined;
     await this.#refuseCreation(saved ? plan : undefined);
@@ -199,7 +199,7 @@ export class WorkspaceClient {
       throw error;
     }
     const state = await custody.read();
-    await custody.remember(state);
+    custody.remember(state);
     return state;
   }
 

@@ -73,7 +73,8 @@ class Approach implements Resolved {
       await storage.takeOffDisk();
     });
     const custody = await Custody.open(session, ledger, storage, setup);
-    await storage.holdForErrored(setup.module.runDirectory);
+    const { runDirectory } = setup.module;
+    await (session.deleting ? storage.holdForErrored(runDirectory) : storage.glanceAtErrored(runDirectory));
     return new WorkspaceClient({ session, setup, custody, storage }, ledger, this.#reader);
   }
 

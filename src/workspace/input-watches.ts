@@ -2,7 +2,7 @@ import { pause } from "../base/waiting.ts";
 import type { Manager } from "../controller/configs.ts";
 import type { Discovery } from "../kube/discovery.ts";
 import { CONFIG_MAPS, SECRETS } from "../kube/types.ts";
-import { RECORD_LABEL } from "../state/secret-store.ts";
+import { RECORD_LABEL } from "../state/record-watch.ts";
 import { type FluxReference, fluxTypes } from "./inputs/flux.ts";
 
 const FLUX_RETRY_MS = 10_000;

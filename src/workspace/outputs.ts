@@ -3,7 +3,7 @@ import { attempt } from "../base/errors.ts";
 import { canonicalJson, isExactNumber, isJsonObject, parseJson } from "../base/json.ts";
 import { formatBytes, listSome } from "../base/text.ts";
 import type { Findings } from "../controller/managed.ts";
-import { put, readReplaceable, type RecordStore } from "../state/records.ts";
+import { readReplaceable, type RecordStore, refresh } from "../state/records.ts";
 import type { Output, Outputs } from "../terraform/state-file.ts";
 import type { Session } from "./session.ts";
 
@@ -55,7 +55,7 @@ async function share({ host, uid, key, atProvider }: Session, outputs: Outputs):
   if (outputs.size === 0 && !atProvider.outputsRevision) return;
   const content = Buffer.from(canonicalJson(Object.fromEntries(outputs)));
   const head = await attempt("cannot store the outputs", () =>
-    put(host.store, { kind: "outputs", id: uid }, { key }, content),
+    refresh(host.store, { kind: "outputs", id: uid }, { key }, content),
   );
   atProvider.outputsRevision = head.revision;
 }

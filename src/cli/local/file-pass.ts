@@ -1,5 +1,6 @@
 import { type Logger, pino } from "pino";
 import { MANAGED_FINALIZER } from "../../api/annotations.ts";
+import { type Annotations, setAnnotations } from "../../api/object.ts";
 import type { Workspace } from "../../api/workspace.ts";
 import type { LifecyclePass } from "../../controller/managed.ts";
 import type { Permissions } from "../../controller/policies.ts";
@@ -37,13 +38,13 @@ export class FilePass implements LifecyclePass<Workspace> {
   needSlot(): void {}
   confirmOwnership(): void {}
 
-  annotate(changes: Record<string, string | null>): Promise<void> {
-    const annotations = (this.resource.metadata.annotations ??= {});
-    for (const [name, value] of Object.entries(changes)) {
-      if (value === null) delete annotations[name];
-      else annotations[name] = value;
-    }
+  annotate(changes: Annotations = {}): Promise<void> {
+    this.annotateLater(changes);
     return this.saveStatus();
+  }
+
+  annotateLater(changes: Annotations): void {
+    setAnnotations(this.resource.metadata, changes);
   }
 
   addFinalizer(annotations: Record<string, string>): Promise<void> {

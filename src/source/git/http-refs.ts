@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import type { IncomingMessage } from "node:http";
 import { Agent } from "node:https";
 import { createSecureContext } from "node:tls";
-import { send } from "../http.ts";
+import { send } from "../../base/http.ts";
 import { stampOf } from "./configuration.ts";
 import { DELIMITER, FLUSH, packet, readPackets } from "./packets.ts";
 import type { Remote } from "./remote.ts";

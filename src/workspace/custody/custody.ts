@@ -110,7 +110,7 @@ export class Custody {
         await this.ledger.withConsent(Annotation.adoptState, problem, () => this.#own(state), state?.lineage);
     }
     if (isFilled(state) || this.owns(state)) await this.#own(state);
-    else await this.noteVisit();
+    else this.noteVisit();
     if (foreign) session.pass.event("Normal", "AdoptedState", `Adopted the state in ${describe(this.place)}`);
   }
 
@@ -123,11 +123,11 @@ export class Custody {
   }
 
   /** Notes a state that is the Workspace's own and safely stored. */
-  async remember(state: State): Promise<void> {
+  remember(state: State): void {
     const { phase, lineage } = this.ledger.entries;
     if (!isFilled(state) && !this.ledger.hasState) return this.noteVisit();
     const stored = phase === "stored" || isFilled(state);
-    await this.ledger.note({
+    this.ledger.noteLater({
       ...this.place,
       inherited: undefined,
       phase: stored ? "stored" : "started",
@@ -137,8 +137,8 @@ export class Custody {
     });
   }
 
-  noteVisit(): Promise<void> {
-    return this.ledger.note(this.place);
+  noteVisit(): void {
+    this.ledger.noteLater(this.place);
   }
 
   noteDestroyed(): Promise<void> {
@@ -148,7 +148,7 @@ export class Custody {
   async #own(state: State): Promise<void> {
     await this.sharing?.take();
     if (this.mirror && !this.owns(state)) await this.mirror.mark({ ownerUid: this.session.uid });
-    await this.remember(state);
+    this.remember(state);
   }
 
   #findLoss(state: State): string | undefined {

@@ -82,6 +82,11 @@ export class Ledger {
     return this.#save({ ...this.entries, ...changes });
   }
 
+  /** For what the next pass would find out again. It is saved with the pass's next annotations. */
+  noteLater(changes: Entries): void {
+    this.session.pass.annotateLater({ [Annotation.state]: canonicalJson({ ...this.entries, ...changes }) });
+  }
+
   /** Starts afresh, or with these entries. */
   reset(entries: Entries = {}): Promise<void> {
     return this.#save({ ...entries, consents: this.entries.consents });

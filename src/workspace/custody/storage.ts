@@ -99,6 +99,13 @@ export class Storage {
     );
   }
 
+  /** The same for a pass that only looks. Before it changes anything, it asks the store itself. */
+  async glanceAtErrored(runDirectory: string): Promise<void> {
+    const { host, key } = this.session;
+    await storeErrored(host.store, key, runDirectory);
+    if (host.store.glance?.(erroredName(key)) !== "absent") await this.holdForErrored();
+  }
+
   async unlessDamaged<T>(step: () => Promise<T>): Promise<T> {
     try {
       return await step();

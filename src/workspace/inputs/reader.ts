@@ -7,7 +7,7 @@ import { MissingInputError } from "../../base/missing-input.ts";
 import { configReferenceOf } from "../../controller/sighting.ts";
 import { keyOfObject } from "../../kube/key-reader.ts";
 import type { ConfigMap, Secret } from "../../kube/types.ts";
-import { put, readReplaceable, type RecordName } from "../../state/records.ts";
+import { readReplaceable, type RecordName, refresh } from "../../state/records.ts";
 import type { Session } from "../session.ts";
 
 /**
@@ -70,8 +70,9 @@ export class InputReader {
   async store(): Promise<boolean> {
     const { host, key } = this.session;
     const content = Buffer.from(canonicalJson(Object.fromEntries(this.#used)));
-    return (await attempt("cannot store the inputs", () => put(host.store, this.#record, { key }, content)))
-      .written;
+    return (
+      await attempt("cannot store the inputs", () => refresh(host.store, this.#record, { key }, content))
+    ).written;
   }
 
   #last(): Promise<Record<string, string>> {
