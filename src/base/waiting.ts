@@ -1,8 +1,17 @@
-import { setTimeout as delay, setImmediate as yieldTurn } from "node:timers/promises";
+import { setImmediate as yieldTurn } from "node:timers/promises";
 
 /** Waits for the time or the signal, whichever is first. Never throws. */
-export async function pause(milliseconds: number, signal?: AbortSignal): Promise<void> {
-  await delay(milliseconds, undefined, { signal }).catch(() => undefined);
+export function pause(milliseconds: number, signal?: AbortSignal): Promise<void> {
+  if (signal?.aborted) return Promise.resolve();
+  return new Promise((resolve) => {
+    const end = (): void => {
+      clearTimeout(timer);
+      signal?.removeEventListener("abort", end);
+      resolve();
+    };
+    const timer = setTimeout(end, Math.max(milliseconds, 0));
+    signal?.addEventListener("abort", end);
+  });
 }
 
 let breaths = 0;

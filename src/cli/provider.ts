@@ -23,7 +23,6 @@ import {
 import { InputWatches } from "../workspace/input-watches.ts";
 import { Janitor } from "../workspace/janitor.ts";
 import { kubeSurroundings } from "../workspace/kube-surroundings.ts";
-import type { Peer } from "../workspace/peers.ts";
 import { createTools } from "../workspace/tools.ts";
 import { coordinate, type Coordination, runLeaseMs } from "./coordination.ts";
 import { newIdentity, VERSION } from "./identity.ts";
@@ -40,8 +39,7 @@ export function engineGrace({ gracePeriodMs }: Settings): number {
 
 /** The controllers of every chosen group, each from the moment that its CRDs are served. */
 export class Provider {
-  readonly #running: GroupControllers[] = [];
-  readonly #peers = new Map<ApiGroup, ReadonlyMap<string, Peer>>();
+  readonly #running = new Map<ApiGroup, GroupControllers>();
   readonly #ownerships = new Map<string, Ownership>();
   readonly #discovery: Discovery;
   readonly #records: RecordWatch;
@@ -73,7 +71,7 @@ export class Provider {
           allowLocalSources,
           onPull,
         }),
-        surroundings: kubeSurroundings(client, this.#peers),
+        surroundings: kubeSurroundings(client, this.#running),
         store: new SecretStore({
           client,
           namespace,
@@ -101,6 +99,9 @@ export class Provider {
     await Promise.all(
       this.settings.groups.map((group) => new Promise<void>((settled) => void this.#serve(group, settled))),
     );
+    // Asked now, an engine's version costs the first Workspace nothing. A missing engine is that one's to report.
+    for (const { engine } of this.#running.keys())
+      this.#shared.host.engines.resolve({ name: engine }, this.manager.signal).catch(() => {});
     void this.#records.run();
     void this.#tidyUp();
   }
@@ -111,7 +112,7 @@ export class Provider {
       this.manager.log.warn(`cannot give up the Lease: ${explain(error)}`);
     await Promise.all([
       this.#coordination.stopTakingWork().catch(complain),
-      ...this.#running.map((group) => group.stop()),
+      ...[...this.#running.values()].map((group) => group.stop()),
     ]);
     await this.#coordination.leave().catch(complain);
     this.#shared.changeLog?.close();
@@ -121,13 +122,10 @@ export class Provider {
     const { log, signal } = this.manager;
     const types = kindsOf(group).flatMap((kind) => (kind === "StoreConfig" ? [] : resourceType(group, kind)));
     await this.#discovery.waitFor(types, onSettled);
-    // Asked now, the engine's version costs the first Workspace nothing. A missing engine is that one's to report.
-    this.#shared.host.engines.resolve({ name: group.engine }, signal).catch(() => {});
     const ownership = await this.#coordination.join(group);
     if (signal.aborted) return;
     const controllers = new GroupControllers(group, { ...this.#shared, ownership });
-    this.#peers.set(group, controllers.peers);
-    this.#running.push(controllers);
+    this.#running.set(group, controllers);
     this.#ownerships.set(group.name, ownership);
     if (this.settings.storesEnabled && kindsOf(group).includes("StoreConfig"))
       void this.#makeDefaultStore(group);

@@ -1,7 +1,7 @@
 import type { Logger } from "pino";
 import { type ApiGroup, configKinds, type ResourceType, resourceType } from "../api/groups.ts";
 import { keyOf, type KubeObject, nameOfKey } from "../api/object.ts";
-import type { ProviderConfig, ProviderConfigUsage } from "../api/provider-config.ts";
+import type { ProviderConfig, ProviderConfigSpec, ProviderConfigUsage } from "../api/provider-config.ts";
 import { pause } from "../base/waiting.ts";
 import type { KubeClient } from "../kube/client.ts";
 import { EventRecorder } from "../kube/events.ts";
@@ -31,6 +31,7 @@ export interface Manager {
 interface ConfigSighting {
   version: string;
   secrets: string[];
+  spec: ProviderConfigSpec;
 }
 
 function sightConfig({ metadata, spec }: ProviderConfig): ConfigSighting {
@@ -39,13 +40,14 @@ function sightConfig({ metadata, spec }: ProviderConfig): ConfigSighting {
       ? [topicOf(SECRETS, { name: secretRef.name, namespace: metadata.namespace ?? secretRef.namespace })]
       : [],
   );
-  return { version: `${metadata.uid}/${metadata.generation}`, secrets };
+  return { version: `${metadata.uid}/${metadata.generation}`, secrets, spec: spec ?? {} };
 }
 
 /** The controllers of one group's kinds of config. They also wake the resources whose config has changed. */
 export class ConfigControllers {
   readonly informers: Pick<Informer<KubeObject, unknown>, "run" | "synced" | "forbidden">[] = [];
   readonly #controllers = new Map<string, Controller<ProviderConfig, ConfigSighting>>();
+  readonly #configs = new Map<string, ReadonlyMap<string, ConfigSighting>>();
   readonly #usages: Informer<ProviderConfigUsage, UsageSighting>;
 
   constructor(
@@ -66,6 +68,11 @@ export class ConfigControllers {
     if (use(now) === use(before)) return;
     this.#wake(now?.config);
     this.#wake(before?.config);
+  }
+
+  /** As the watch last showed it. */
+  specOf(reference: ConfigReference): ProviderConfigSpec | undefined {
+    return this.#configs.get(reference.kind)?.get(keyOf(reference))?.spec;
   }
 
   async start(): Promise<void> {
@@ -91,6 +98,7 @@ export class ConfigControllers {
       if (now?.version !== before?.version) dependencies.changed(topic);
     });
     this.informers.push(informer);
+    this.#configs.set(type.kind, informer.entries);
     const accountant = new UsageAccountant({
       client,
       events: new EventRecorder(client, name, log),

@@ -28,6 +28,7 @@ export interface PassOptions {
   events: EventRecorder;
   log: Logger;
   signal: AbortSignal;
+  routine: boolean;
   takeSlot(): boolean;
   isOurs(): boolean;
 }
@@ -51,6 +52,7 @@ export class KubePass<R extends Managed> implements Pass<R> {
   allowed: Permissions = { create: false, update: false, delete: false };
   readonly log: Logger;
   readonly signal: AbortSignal;
+  readonly routine: boolean;
   #savedStatus: string;
   #waiting: Annotations = {};
   /** As the server had them when this pass last read or wrote each. */
@@ -65,6 +67,7 @@ export class KubePass<R extends Managed> implements Pass<R> {
     const { name, namespace, uid, resourceVersion } = resource.metadata;
     this.log = options.log.child({ name, namespace, uid });
     this.signal = options.signal;
+    this.routine = options.routine;
     this.#known = ownParts(resource);
     this.#savedStatus = this.#known.status;
     this.#versions = { annotations: resourceVersion, status: resourceVersion };

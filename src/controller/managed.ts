@@ -13,6 +13,8 @@ export interface Pass<R extends Managed> {
   readonly log: Logger;
   /** Aborts at the timeout and at shutdown, with an Interruption. */
   readonly signal: AbortSignal;
+  /** A timer called for it, so nobody expects it to see what they wrote a moment ago. */
+  readonly routine?: boolean;
   event(type: EventType, reason: string, message: string): void;
   /** Saves annotations now, and those that wait. */
   annotate(changes?: Annotations): Promise<void>;

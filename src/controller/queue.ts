@@ -12,6 +12,8 @@ export type Result =
   | { next: "poll" | "wait"; afterMs: number };
 
 export interface Turn {
+  /** A timer called for the pass, and no change. */
+  routine: boolean;
   /** Whether the pass has a slot for heavy work, or could take one now. */
   takeSlot(): boolean;
 }
@@ -137,7 +139,7 @@ export class WorkQueue {
       if (heavySlot && !heavy) first();
       return heavySlot !== undefined;
     };
-    const result = await this.options.run(key, { takeSlot });
+    const result = await this.options.run(key, { takeSlot, routine: urgency === "poll" });
     item.runningSince = undefined;
     this.#schedule(key, item, result, urgency);
     first();

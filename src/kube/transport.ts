@@ -1,6 +1,7 @@
 import { readFileSync } from "node:fs";
 import type http from "node:http";
 import type https from "node:https";
+import { createSecureContext } from "node:tls";
 import { urlToHttpOptions } from "node:url";
 import { KubeConfig } from "@kubernetes/client-node/dist/config.js";
 import { hasCode } from "../base/errors.ts";
@@ -101,6 +102,8 @@ export class Transport {
     // The agent would turn them into text at every request.
     for (const name of CERTIFICATES) options[name] &&= String(options[name]);
     const { protocol, hostname, port, auth } = urlToHttpOptions(this.server);
-    return { protocol, hostname, port, auth, ...options, agent: this.#agent };
+    // Else each connection would parse the certificates anew.
+    const shared = { agent: this.#agent, secureContext: createSecureContext(options) };
+    return { protocol, hostname, port, auth, ...options, ...shared };
   }
 }

@@ -154,6 +154,17 @@ export class Mirror {
     }
   }
 
+  /** `sync` after a run. Its last write needs no read first, as the precondition tells the same. */
+  async syncAfterRun(): Promise<void> {
+    const [disk, head] = [await this.#readDisk(), this.head];
+    if (!disk?.state || !head || disk.sha256 === head.sha256 || !this.#follows(disk.state, head))
+      return this.sync();
+    await this.#push(disk).catch((error: unknown) => {
+      if (!findCause(error, RecordMoved)) throw error;
+      return this.sync();
+    });
+  }
+
   /** Records an owner or a run. As a real write, it also proves that the store takes one. */
   async mark(changes: Pick<StateMeta, "ownerUid" | "run" | "engine">): Promise<void> {
     const disk = await this.#readDisk();

@@ -1,4 +1,4 @@
-import { randomBytes } from "node:crypto";
+import { randomUUID } from "node:crypto";
 import { join } from "node:path";
 import { explain } from "../base/errors.ts";
 import {
@@ -68,7 +68,7 @@ export class Cli {
   }
 
   async plan(options: CommandOptions, backend: Backend, lock = false): Promise<Plan> {
-    const name = PLAN_PREFIX + randomBytes(6).toString("hex");
+    const name = PLAN_PREFIX + randomUUID();
     const file = backend.savesPlans ? join(this.options.scratchDirectory, name) : undefined;
     const { exitCode, transcript } = await this.#run(planArguments(options, lock, file), {
       successCodes: [0, 2],

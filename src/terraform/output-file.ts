@@ -1,4 +1,4 @@
-import { randomBytes } from "node:crypto";
+import { randomUUID } from "node:crypto";
 import { closeSync, fstatSync, ftruncateSync, openSync, readSync, unlinkSync } from "node:fs";
 import { join } from "node:path";
 import { setImmediate as yieldTurn } from "node:timers/promises";
@@ -18,7 +18,7 @@ export class OutputFile {
   #position = 0;
 
   constructor(directory: string, onLine: (line: Buffer) => void = () => {}) {
-    const path = join(directory, `output-${randomBytes(6).toString("hex")}`);
+    const path = join(directory, `output-${randomUUID()}`);
     this.descriptor = openSync(path, "ax+", 0o600);
     unlinkSync(path);
     this.#lines = new LineSplitter(onLine, LINE_LIMIT);
@@ -27,7 +27,7 @@ export class OutputFile {
   /** Passes on the lines written so far. */
   async drain(): Promise<void> {
     const end = fstatSync(this.descriptor).size;
-    while (this.#position < end && this.#readSome()) await yieldTurn();
+    while (this.#position < end && this.#readSome()) if (this.#position < end) await yieldTurn();
     if (this.#position < KEPT_BYTES) return;
     // A flood must not fill the disk that the state is on. A line written at this very moment may be lost.
     for (let reads = 0; reads < 64; reads++) {

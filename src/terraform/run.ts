@@ -1,6 +1,7 @@
-import { randomBytes } from "node:crypto";
-import { mkdirSync } from "node:fs";
-import { execa } from "execa";
+import { spawn, type SpawnOptions } from "node:child_process";
+import { randomUUID } from "node:crypto";
+import { once } from "node:events";
+import { makePrivateDirectory } from "../base/files.ts";
 import { Interruption } from "../base/interruption.ts";
 import { identify, isAlive, sendSignal } from "../base/process.ts";
 import { formatBytes } from "../base/text.ts";
@@ -45,7 +46,7 @@ export interface RunResult {
 export async function run(args: string[], options: RunOptions): Promise<RunResult> {
   const { program, directory, scratchDirectory, signal, supervisor, onLine } = options;
   signal.throwIfAborted();
-  mkdirSync(scratchDirectory, { recursive: true, mode: 0o700 });
+  makePrivateDirectory(scratchDirectory);
   const marker = supervisor?.marker ?? readerMarker(directory);
   const cleanUp: (() => void)[] = [];
   try {
@@ -54,24 +55,18 @@ export async function run(args: string[], options: RunOptions): Promise<RunResul
     const stderr = new OutputFile(scratchDirectory, options.onErrorLine);
     cleanUp.push(() => stderr.close());
 
-    const child = execa(program, args, {
+    const { pid, exit } = await start(program, args, {
       cwd: directory,
       env: { ...options.env, [RUN_MARKER]: marker },
-      extendEnv: false,
-      stdio: ["ignore", stdout.descriptor as 3, stderr.descriptor as 3],
+      stdio: ["ignore", stdout.descriptor, stderr.descriptor],
       // In a group of its own, it gets no Ctrl-C besides ours, and outlives a crash with its state.
       detached: true,
-      cleanup: false,
-      reject: false,
     });
-    if (child.pid === undefined) {
-      throw new Error(`cannot start ${program}: ${(await child).code ?? "it did not start"}`);
-    }
-    const engine = { ...identify(child.pid), marker };
+    const engine = { ...identify(pid), marker };
     cleanUp.push(...stopOnAbort(engine, options));
 
     const followed = onLine ? [stdout, stderr] : [stderr];
-    const { exitCode, signal: killedBy } = await followUntil(child, followed);
+    const { exitCode, killedBy } = await followUntil(exit, followed);
     if (killedBy || signal.aborted) killRun(engine);
     for (const file of followed) await file.drain();
 
@@ -80,6 +75,28 @@ export async function run(args: string[], options: RunOptions): Promise<RunResul
     return { exitCode, killedBy, stdout: document };
   } finally {
     for (const step of cleanUp) step();
+  }
+}
+
+/** An engine needs nothing that execa adds, which would be a twentieth of the provider's CPU. */
+async function start(
+  program: string,
+  args: string[],
+  options: SpawnOptions,
+): Promise<{ pid: number; exit: Promise<Omit<RunResult, "stdout">> }> {
+  try {
+    const child = spawn(program, args, options);
+    if (child.pid === undefined) throw (await once(child, "error"))[0];
+    const exit = once(child, "exit") as Promise<[number | null, string | null]>;
+    return {
+      pid: child.pid,
+      exit: exit.then(([code, signal]) => ({ exitCode: code ?? undefined, killedBy: signal ?? undefined })),
+    };
+  } catch (error) {
+    // Node's message would quote an argument or a variable, which may be a secret.
+    throw new Error(
+      `cannot start ${program}: ${(error as NodeJS.ErrnoException).code ?? "it did not start"}`,
+    );
   }
 }
 
@@ -107,7 +124,7 @@ async function followUntil<T>(exit: PromiseLike<T>, files: OutputFile[]): Promis
 }
 
 function readerMarker(directory: string): string {
-  return JSON.stringify({ provider: self, directory, id: randomBytes(6).toString("hex") });
+  return JSON.stringify({ provider: self, directory, id: randomUUID() });
 }
 
 /** Ends the inits and plans that a dead provider left under this root. They have no state to save. */

@@ -54,9 +54,9 @@ function withMaskedAddress(workspace: Workspace): Workspace {
 export class GroupControllers {
   readonly peers: ReadonlyMap<string, Peer>;
   readonly events: EventRecorder;
+  readonly configs: ConfigControllers;
   readonly #informer: Informer<Workspace, Peer>;
   readonly #controller: Controller<Workspace, Peer>;
-  readonly #configs: ConfigControllers;
   readonly #metrics: ResourceMetrics;
 
   constructor(
@@ -72,7 +72,7 @@ export class GroupControllers {
     this.#informer = new Informer({ ...manager, type }, (workspace: Workspace) => this.#see(workspace));
     this.#informer.onChange((key, now, before) => this.#spread(key, now, before));
     this.peers = this.#informer.entries;
-    this.#configs = new ConfigControllers(manager, group, ownership, this.peers);
+    this.configs = new ConfigControllers(manager, group, ownership, this.peers);
     this.#metrics = metrics.resources(type, () => this.#count());
 
     const reconciler = new Reconciler<Workspace>({
@@ -96,17 +96,17 @@ export class GroupControllers {
 
   /** Returns when the controllers run, or the provider's role turns out not to cover the group. */
   async start(): Promise<void> {
-    const informers = [this.#informer, ...this.#configs.informers];
+    const informers = [this.#informer, ...this.configs.informers];
     this.options.watches.watchCore();
     for (const informer of informers) void informer.run();
     const running = Promise.all(informers.map(({ synced }) => synced)).then(() =>
-      Promise.all([this.#controller.start(), this.#configs.start()]),
+      Promise.all([this.#controller.start(), this.configs.start()]),
     );
     await Promise.race([running, ...informers.map(({ forbidden }) => forbidden)]);
   }
 
   async stop(): Promise<void> {
-    await Promise.all([this.#controller.stop(), this.#configs.stop()]);
+    await Promise.all([this.#controller.stop(), this.configs.stop()]);
     await this.events.flush();
   }
 
@@ -130,7 +130,7 @@ export class GroupControllers {
     if (!now) dependencies.set(`${this.group.name}/${key}`, [], () => {});
     if (before && before.uid !== now?.uid) this.#metrics.forget(before.uid);
     dependencies.changed(...topicsTouched(this.group, key, now, before));
-    this.#configs.noteResource(now, before);
+    this.configs.noteResource(now, before);
     if (
       now?.deleting === before?.deleting &&
       now?.refersTo.length === before?.refersTo.length &&

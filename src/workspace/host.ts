@@ -1,6 +1,6 @@
 import type { ApiGroup } from "../api/groups.ts";
 import type { ObjectName } from "../api/object.ts";
-import type { ProviderConfig } from "../api/provider-config.ts";
+import type { ProviderConfig, ProviderConfigSpec } from "../api/provider-config.ts";
 import type { Workspace } from "../api/workspace.ts";
 import type { ConfigReference } from "../controller/sighting.ts";
 import type { ConfigMap, Secret } from "../kube/types.ts";
@@ -21,6 +21,8 @@ export interface Surroundings {
   secret(name: ObjectName): Promise<Secret | undefined>;
   configMap(name: ObjectName): Promise<ConfigMap | undefined>;
   config(group: ApiGroup, reference: ConfigReference): Promise<ProviderConfig | undefined>;
+  /** The config's spec as a watch last showed it, where there is one. */
+  watchedConfig?(group: ApiGroup, reference: ConfigReference): ProviderConfigSpec | undefined;
   fluxSource(reference: FluxReference): Promise<FluxSource | undefined>;
   workspace(group: ApiGroup, name: ObjectName): Promise<Workspace | undefined>;
   /** The group's Workspaces, by "name" or "namespace/name". */

@@ -211,7 +211,7 @@ export class SupervisedRun<T> {
       try {
         await storeErrored(host.store, key, this.setup.module.runDirectory);
         this.custody.mirror?.makePrivate();
-        await this.custody.mirror?.sync();
+        await this.custody.mirror?.syncAfterRun();
         return;
       } catch (error) {
         if (pass.signal.aborted) triesAfterAbort++;

@@ -25,7 +25,7 @@ export class InputReader {
   }
 
   async config(): Promise<ProviderConfigSpec> {
-    const { host, group, workspace } = this.session;
+    const { host, pass, group, workspace, deleting } = this.session;
     const reference = configReferenceOf(workspace);
     if (reference.kind !== "ProviderConfig" && reference.kind !== "ClusterProviderConfig") {
       throw new Error(
@@ -34,6 +34,8 @@ export class InputReader {
     }
     const label = `${reference.kind} ${keyOf(reference)}`;
     const content = await this.read(label, async () => {
+      const watched = pass.routine && !deleting && host.surroundings.watchedConfig?.(group, reference);
+      if (watched) return Buffer.from(canonicalJson(watched));
       const config = await attempt(`cannot read ${label}`, () => host.surroundings.config(group, reference));
       if (!config) throw new MissingInputError(`${label} does not exist in API group ${group.name}`);
       return Buffer.from(canonicalJson(config.spec ?? {}));
