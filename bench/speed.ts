@@ -1,52 +1,52 @@
-import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { execa } from "execa";
+import { writeAtomically } from "../src/base/files.ts";
 import { ENGINE_ENV } from "../test/support/provider-process.ts";
 import { Contender, OURS } from "./contender.ts";
-import { cpuOf, findWatchdog, inParallel, memoryOf } from "./processes.ts";
+import { cpuOf, findWatchdog, memoryOf } from "./processes.ts";
 import { Row } from "./rows.ts";
 import { createAll, inFreshCluster, startPolls, WORKLOADS } from "./workloads.ts";
 
 export const BARE = { name: "bare Terraform" };
 
+/** A shell's steps for the Workspace `$2`, with the engine as `$1`. */
+const INIT = '"$1" init -input=false';
+const SELECT = 'export TF_WORKSPACE="$2"';
+const CREATE = `${SELECT} && "$1" plan -input=false -out=plan && exec "$1" apply -input=false plan`;
+const CHECK = `${SELECT} && exec "$1" plan -input=false -lock=false -detailed-exitcode`;
+
 async function measureBare(world, workload, size, { engine, concurrency, driftChecks }) {
-  const directories = Array.from({ length: size }, (_, index) => {
-    const directory = world.directory("bare");
-    writeFileSync(join(directory, "main.tf"), workload.module(`w${index}`));
-    return directory;
-  });
-  const shared = {
+  const cwd = world.directory("bare");
+  const names = Array.from({ length: size }, (_, index) => `w${index}`);
+  for (const name of names) await writeAtomically(join(cwd, name, "main.tf"), workload.module(name));
+  const env = {
     ...ENGINE_ENV,
     ...workload.env,
     TF_PLUGIN_CACHE_DIR: world.directory("plugins"),
     TF_PLUGIN_CACHE_MAY_BREAK_DEPENDENCY_LOCK_FILE: "1",
   };
-  const terraform = (index, command, ...args) =>
-    execa(engine, [command, "-input=false", ...args], {
-      cwd: directories[index],
-      env: { ...shared, TF_WORKSPACE: command === "init" ? undefined : `w${index}` },
-      stdio: ["ignore", "ignore", "pipe"],
+  // xargs starts the engines, so that they do not pay for a fork of this large process.
+  const forEach = (chosen, steps) =>
+    execa("xargs", ["-n1", `-P${concurrency}`, "sh", "-c", `cd "$2" && ${steps}`, "sh", engine], {
+      cwd,
+      env,
+      input: chosen.join("\n"),
+      stdout: "ignore",
     });
   const cpu = () => cpuOf(process.pid).children;
 
   const [began, cpuBefore] = [performance.now(), cpu()];
   // Terraform's plugin cache must be filled by one process alone.
-  const filled = workload.env && (await terraform(0, "init"));
-  await inParallel(size, concurrency, async (index) => {
-    if (index > 0 || !filled) await terraform(index, "init");
-    await terraform(index, "plan", "-out=plan");
-    await terraform(index, "apply", "plan");
-  });
+  if (workload.env) await forEach(names.slice(0, 1), INIT);
+  await forEach(names, `{ [ -d .terraform ] || ${INIT}; } && ${CREATE}`);
   const [seconds, cpuCreated] = [(performance.now() - began) / 1000, cpu()];
 
-  const checks = Math.max(size, driftChecks);
-  await inParallel(checks, concurrency, (index) =>
-    terraform(index % size, "plan", "-lock=false", "-detailed-exitcode"),
-  );
+  const checked = Array.from({ length: Math.max(size, driftChecks) }, (_, index) => names[index % size]);
+  await forEach(checked, CHECK);
   return {
     [Row.ready]: seconds,
     [Row.createCpu]: (cpuCreated - cpuBefore) / size,
-    [Row.driftCpu]: (cpu() - cpuCreated) / checks,
+    [Row.driftCpu]: (cpu() - cpuCreated) / checked.length,
   };
 }
 
