@@ -1,6 +1,5 @@
-import { spawn, type SpawnOptions } from "node:child_process";
 import { randomUUID } from "node:crypto";
-import { once } from "node:events";
+import { execa } from "execa";
 import { makePrivateDirectory } from "../base/files.ts";
 import { Interruption } from "../base/interruption.ts";
 import { identify, isAlive, sendSignal } from "../base/process.ts";
@@ -55,18 +54,24 @@ export async function run(args: string[], options: RunOptions): Promise<RunResul
     const stderr = new OutputFile(scratchDirectory, options.onErrorLine);
     cleanUp.push(() => stderr.close());
 
-    const { pid, exit } = await start(program, args, {
+    const child = execa(program, args, {
       cwd: directory,
       env: { ...options.env, [RUN_MARKER]: marker },
-      stdio: ["ignore", stdout.descriptor, stderr.descriptor],
+      extendEnv: false,
+      stdio: ["ignore", stdout.descriptor as 3, stderr.descriptor as 3],
       // In a group of its own, it gets no Ctrl-C besides ours, and outlives a crash with its state.
       detached: true,
+      cleanup: false,
+      reject: false,
     });
-    const engine = { ...identify(pid), marker };
+    if (child.pid === undefined) {
+      throw new Error(`cannot start ${program}: ${(await child).code ?? "it did not start"}`);
+    }
+    const engine = { ...identify(child.pid), marker };
     cleanUp.push(...stopOnAbort(engine, options));
 
     const followed = onLine ? [stdout, stderr] : [stderr];
-    const { exitCode, killedBy } = await followUntil(exit, followed);
+    const { exitCode, signal: killedBy } = await followUntil(child, followed);
     if (killedBy || signal.aborted) killRun(engine);
     for (const file of followed) await file.drain();
 
@@ -75,28 +80,6 @@ export async function run(args: string[], options: RunOptions): Promise<RunResul
     return { exitCode, killedBy, stdout: document };
   } finally {
     for (const step of cleanUp) step();
-  }
-}
-
-/** An engine needs nothing that execa adds, which would be a twentieth of the provider's CPU. */
-async function start(
-  program: string,
-  args: string[],
-  options: SpawnOptions,
-): Promise<{ pid: number; exit: Promise<Omit<RunResult, "stdout">> }> {
-  try {
-    const child = spawn(program, args, options);
-    if (child.pid === undefined) throw (await once(child, "error"))[0];
-    const exit = once(child, "exit") as Promise<[number | null, string | null]>;
-    return {
-      pid: child.pid,
-      exit: exit.then(([code, signal]) => ({ exitCode: code ?? undefined, killedBy: signal ?? undefined })),
-    };
-  } catch (error) {
-    // Node's message would quote an argument or a variable, which may be a secret.
-    throw new Error(
-      `cannot start ${program}: ${(error as NodeJS.ErrnoException).code ?? "it did not start"}`,
-    );
   }
 }
 
