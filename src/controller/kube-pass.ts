@@ -30,6 +30,7 @@ export interface PassOptions {
   signal: AbortSignal;
   routine: boolean;
   takeSlot(): boolean;
+  leaveSlot(): void;
   isOurs(): boolean;
 }
 
@@ -79,6 +80,10 @@ export class KubePass<R extends Managed> implements Pass<R> {
 
   needSlot(): void {
     if (!this.options.takeSlot()) throw new NeedsSlot();
+  }
+
+  leaveSlot(): void {
+    this.options.leaveSlot();
   }
 
   confirmOwnership(): void {

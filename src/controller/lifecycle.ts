@@ -123,7 +123,10 @@ export class Lifecycle<R extends Managed> {
       throw new StepFailure("CannotObserveExternalResource", "observe failed", { cause }, "poll");
     }
     const operation = this.#operationFor(observed);
-    if (!operation) await this.#annotate();
+    if (!operation) {
+      pass.leaveSlot();
+      await this.#annotate();
+    }
     // The change may be the very one that makes the details fit.
     await this.#publish(observed).catch((error: unknown) => {
       if (!operation || !observed.changesDetails) throw error;
@@ -182,6 +185,7 @@ export class Lifecycle<R extends Managed> {
     const change = { operation, resource: this.#resource };
     try {
       const result = await action();
+      this.pass.leaveSlot();
       this.pass.event("Normal", done, `${verb} the external resource`);
       this.pass.log.info(`${verb.toLowerCase()} the external resource`);
       await this.options.onChange(change);

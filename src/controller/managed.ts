@@ -33,6 +33,8 @@ export interface LifecyclePass<R extends Managed> extends Pass<R> {
   allowed: Permissions;
   /** Saves the annotations in the same write. */
   addFinalizer(annotations: Record<string, string>): Promise<void>;
+  /** Nothing heavy follows, so a slow API server or secret store need keep nobody waiting. */
+  leaveSlot(): void;
   removeFinalizer(): Promise<void>;
 }
 

@@ -16,6 +16,8 @@ export interface Turn {
   routine: boolean;
   /** Whether the pass has a slot for heavy work, or could take one now. */
   takeSlot(): boolean;
+  /** Its heavy work is over. */
+  leaveSlot(): void;
 }
 
 export interface QueueObserver {
@@ -139,7 +141,11 @@ export class WorkQueue {
       if (heavySlot && !heavy) first();
       return heavySlot !== undefined;
     };
-    const result = await this.options.run(key, { takeSlot, routine: urgency === "poll" });
+    const result = await this.options.run(key, {
+      takeSlot,
+      leaveSlot: () => heavySlot?.(),
+      routine: urgency === "poll",
+    });
     item.runningSince = undefined;
     this.#schedule(key, item, result, urgency);
     first();

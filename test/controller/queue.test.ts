@@ -43,6 +43,28 @@ test("the slots bound the heavy passes, a long one takes only its own, and light
   expect(started.at(-1).beside).toEqual(["long"]);
 });
 
+test("a pass that has left its slot keeps nobody waiting, and frees that slot only once", async () => {
+  const started = [];
+  const queue = new WorkQueue({
+    light: new Slots(2),
+    heavy: new Slots(1),
+    tenantOf: () => "",
+    async run(key, turn) {
+      await Promise.resolve();
+      if (!turn.takeSlot()) return { next: "slot" };
+      started.push(key);
+      if (key === "publishing") turn.leaveSlot();
+      await new Promise((resolve) => setTimeout(resolve, key === "publishing" ? 1000 : 60_000));
+      return { next: "stop" };
+    },
+  });
+  for (const key of ["publishing", "second", "third"]) queue.add(key);
+  await vi.advanceTimersByTimeAsync(500);
+  expect(started).toEqual(["publishing", "second"]);
+  await vi.advanceTimersByTimeAsync(5000);
+  expect(started).toEqual(["publishing", "second"]);
+});
+
 test("changes go before polls, and polls do not starve", async () => {
   const { queue, order } = queueOf(1);
   queue.add("first");

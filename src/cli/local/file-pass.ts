@@ -36,6 +36,7 @@ export class FilePass implements LifecyclePass<Workspace> {
 
   /** There is one Workspace at a time, and no other replica. */
   needSlot(): void {}
+  leaveSlot(): void {}
   confirmOwnership(): void {}
 
   annotate(changes: Annotations = {}): Promise<void> {
