@@ -13,7 +13,7 @@ import { describeAll, EngineError, type FileNamer, oneLine } from "./diagnostics
 import type { Engine } from "./engines/index.ts";
 import type { Plan } from "./plan.ts";
 import { run, type RunResult, type Supervisor } from "./run.ts";
-import { type StateSummary, summarize } from "./state-file.ts";
+import { type Outputs, type StateSummary, summarize } from "./state-file.ts";
 import { type Listener, Transcript } from "./transcript.ts";
 
 export const PLAN_PREFIX = "plan-";
@@ -77,8 +77,9 @@ export class Cli {
     return { empty: exitCode === 0, changes, outputChanges, drifted, file };
   }
 
-  async apply(options: CommandOptions, savedPlan?: string): Promise<void> {
-    await this.#run(applyArguments(options, savedPlan));
+  /** Returns the outputs, where the engine printed them all. */
+  async apply(options: CommandOptions, savedPlan?: string): Promise<Outputs | undefined> {
+    return (await this.#run(applyArguments(options, savedPlan))).transcript.outputs();
   }
 
   async destroy(options: CommandOptions): Promise<void> {

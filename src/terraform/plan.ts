@@ -16,6 +16,11 @@ export function isDestructive({ action }: PlannedChange): boolean {
   return action === "delete" || action === "replace";
 }
 
+/** Whether the state is sure to hold a resource once the plan is applied. */
+export function leavesResources({ changes }: Plan): boolean {
+  return changes.some(({ action }) => ["create", "update", "replace"].includes(action));
+}
+
 export function countChanges({ changes }: Plan): { add: number; change: number; destroy: number } {
   const count = (...actions: string[]): number =>
     changes.filter(({ action }) => actions.includes(action)).length;

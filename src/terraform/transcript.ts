@@ -1,4 +1,6 @@
+import { parseJson } from "../base/json.ts";
 import { type Diagnostic, fromJson, fromText, type JsonDiagnostic } from "./diagnostics.ts";
+import type { Output, Outputs } from "./state-file.ts";
 
 const KEPT_DIAGNOSTICS = 20;
 const KEPT_TEXT = 65_536;
@@ -62,6 +64,7 @@ export class Transcript {
   #errorCount = 0;
   #errorText = "";
   #planned = false;
+  #outputsLine?: string;
   /** A resource was found changed outside of Terraform. */
   drifted = false;
 
@@ -77,6 +80,16 @@ export class Transcript {
     return { diagnostics, total: this.#errorCount || diagnostics.length };
   }
 
+  /** The outputs that an apply ended with. Undefined unless it printed every value, as it does no sensitive one. */
+  outputs(): Outputs | undefined {
+    const { outputs } = parseJson(this.#outputsLine ?? "{}") as { outputs?: Record<string, Output> };
+    const entries = Object.entries(outputs ?? {});
+    const whole = outputs && entries.every(([, output]) => !output.sensitive && output.value !== undefined);
+    return whole
+      ? new Map(entries.map(([name, { value }]) => [name, { value, sensitive: false }]))
+      : undefined;
+  }
+
   readonly onErrorLine = (line: Buffer): void => {
     if (this.#errorText.length > 2 * KEPT_TEXT) this.#errorText = this.errorText;
     this.#errorText += `${line.toString("utf8", 0, KEPT_TEXT / 2)}\n`;
@@ -84,8 +97,10 @@ export class Transcript {
 
   readonly onLine = (line: Buffer): void => {
     if (!this.listener.onText && line.subarray(-CHATTER.length).equals(CHATTER)) return;
-    const message = parseMessage(line.toString());
+    const text = line.toString();
+    const message = parseMessage(text);
     if (!message) return;
+    if (message.type === "outputs") this.#outputsLine = text;
     if (typeof message["@message"] === "string") this.listener.onText?.(message["@message"]);
     this.#take(message);
   };

@@ -7,8 +7,8 @@ import type { Findings, Observation } from "../controller/managed.ts";
 import { planningOptions } from "../terraform/arguments.ts";
 import type { Cli } from "../terraform/cli.ts";
 import { EngineError } from "../terraform/diagnostics.ts";
-import type { Plan } from "../terraform/plan.ts";
-import { holdsResources, type StateSummary } from "../terraform/state-file.ts";
+import { leavesResources, type Plan } from "../terraform/plan.ts";
+import { holdsResources, type Outputs, type StateSummary } from "../terraform/state-file.ts";
 import { countSteps } from "../terraform/transcript.ts";
 import {
   askOperator,
@@ -38,6 +38,8 @@ export const NOT_ADOPTED = "this Workspace neither created nor adopted them";
 /** Observe, Create, Update and Delete of a Workspace whose directory is ready. */
 export class WorkspaceClient {
   #plan?: Plan;
+  /** Of the state that the plan began from. */
+  #lineage?: string;
   #correctsDrift = false;
   #spendsApproval = false;
 
@@ -55,6 +57,7 @@ export class WorkspaceClient {
     const { plan, state } = await makePlan(this.connection);
     if (!custody.isLegible) await custody.verify(state);
     this.#plan = plan;
+    this.#lineage = state?.lineage;
     if (session.writes) await custody.adopt(state, () => makeFullPlan(this.connection, plan));
     else custody.noteVisit();
 
@@ -80,13 +83,14 @@ export class WorkspaceClient {
     const saved = appliesSavedPlan(this.connection) ? plan.file : undefined;
     await this.#refuseCreation(saved ? plan : undefined);
     const options = { varFiles: this.#varFilesFor(saved), extra: session.parameters.applyArgs ?? [] };
-    const state = await this.#change("Apply", countSteps(plan.changes), async (cli) => {
+    const printed = await this.#change("Apply", countSteps(plan.changes), async (cli) => {
       if (this.#spendsApproval) await spendApproval(session);
       clearPending(session);
-      await cli.apply(options, saved);
+      return cli.apply(options, saved);
     });
+    const outputs = await this.#outputsAfter(saved ? plan : undefined, printed);
     if (this.#correctsDrift) session.atProvider.lastDriftCorrection = timestamp();
-    return reportOutputs(session, state?.outputs);
+    return reportOutputs(session, outputs);
   }
 
   async remains(): Promise<boolean> {
@@ -109,9 +113,10 @@ export class WorkspaceClient {
     const saved = session.host.operator && (await this.#agreedDestruction(extra));
     const options = { varFiles: this.#varFilesFor(saved), extra };
     clearPending(session);
-    const state = await this.#change("Destroy", 0, (cli) =>
+    await this.#change<unknown>("Destroy", 0, (cli) =>
       saved ? cli.apply(options, saved) : cli.destroy(options),
     );
+    const state = await this.#rememberState();
     if (holdsResources(state)) {
       throw new Error(
         `the state still holds ${listSome(state!.resources)} after the destroy; check destroyArgs`,
@@ -166,21 +171,37 @@ export class WorkspaceClient {
     );
   }
 
-  /** Returns the state after a run that succeeded. */
-  async #change(
+  /** Reading a remote state takes a process. The plan that was applied, and what the apply printed, may spare it. */
+  async #outputsAfter(applied: Plan | undefined, printed: Outputs | undefined): Promise<Outputs | undefined> {
+    const { custody } = this.connection;
+    if (custody.mirror || !printed || !this.#lineage || !applied || !leavesResources(applied))
+      return (await this.#rememberState())?.outputs;
+    custody.rememberResources(this.#lineage);
+    return printed;
+  }
+
+  async #rememberState(): Promise<StateSummary | undefined> {
+    const { custody } = this.connection;
+    const state = await custody.read();
+    custody.remember(state);
+    return state;
+  }
+
+  async #change<T>(
     operation: "Apply" | "Destroy",
     steps: number,
-    action: (cli: Cli) => Promise<void>,
-  ): Promise<StateSummary | undefined> {
+    action: (cli: Cli) => Promise<T>,
+  ): Promise<T> {
     const { session, setup, custody, storage } = this.connection;
     const progress = new Progress(session, operation, steps);
     try {
-      await new SupervisedRun(session, setup, custody, {
+      const result = await new SupervisedRun(session, setup, custody, {
         effect: "change",
         action,
         listener: progress.listener,
       }).perform();
       progress.end("Succeeded");
+      return result;
     } catch (error) {
       if (!(error instanceof EngineError)) {
         progress.end();
@@ -189,18 +210,12 @@ export class WorkspaceClient {
       progress.end(error.interrupted ? "Interrupted" : "Failed");
       if (asksForInit(error)) await forgetInit(setup.module.runDirectory);
       // What a failed run has made must be remembered too. If that fails, the next pass does it.
-      await custody
-        .read()
-        .then((state) => custody.remember(state))
-        .catch(() => {});
+      await this.#rememberState().catch(() => {});
       await storage.holdForErrored().catch((hold: unknown) => {
         if (hold instanceof Stop) throw new Stop(`${session.redact(explain(error))} | ${hold.message}`);
       });
       throw error;
     }
-    const state = await custody.read();
-    custody.remember(state);
-    return state;
   }
 
   /** The record comes first, so that the state's absence is never taken for its loss. */

@@ -46,6 +46,43 @@ test.each(ENGINES)(
 );
 
 test.each(ENGINES)(
+  "outputs that an apply on %s prints spare the state pull, and are the state's",
+  async (component) => {
+    const { settings, state } = kubernetesBackend(world);
+    const configuration = 'terraform {\nbackend "kubernetes" {}\n}';
+    const config = await world.config("printed", { configuration, backendFile: settings }, { group });
+    config.spec.writeConnectionSecretToRef = { name: "printed", namespace: "default" };
+    const provider = await world.startProvider({ engines: { terraform: component } });
+    const module = `resource "terraform_data" "a" { input = { list = [1, "<é>"], none = null } }
+    output "nested" { value = terraform_data.a.output }
+    output "large" { value = 12345678901234567890123 }
+    output "members" { value = toset(["b", "a"]) }
+    output "absent" { value = null }\n`;
+    const workspace = await world.workspace("app", module, config);
+    const created = await workspace.ready();
+    const expected = {
+      nested: '{"list":[1,"<é>"],"none":null}',
+      large: "12345678901234567890123",
+      members: '["a","b"]',
+    };
+    expect(provider.commands(workspace)).toEqual(["init", "plan", "apply"]);
+    expect(await world.readSecret("printed")).toEqual(expected);
+    const record = created.metadata.annotations["tf.crossplane.io/state"];
+    expect(JSON.parse(record)).toMatchObject({ phase: "stored", lineage: (await state("app")).lineage });
+
+    const polled = await workspace.reconcile();
+    expect(polled.status.atProvider).toEqual(created.status.atProvider);
+    expect(polled.metadata.annotations["tf.crossplane.io/state"]).toBe(record);
+
+    await workspace.set({ module: `${module}${OUTPUTS}resource "terraform_data" "b" {}` });
+    await workspace.ready();
+    expect(provider.commands(workspace).slice(-2)).toEqual(["apply", "state"]);
+    expect(await world.readSecret("printed")).toEqual({ ...expected, open: "app", hidden: "h1dden" });
+    await workspace.delete();
+  },
+);
+
+test.each(ENGINES)(
   "a backend with only the workspace default works on %s, configured through initArgs",
   async (component) => {
     await world.startProvider({ engines: { terraform: component } });

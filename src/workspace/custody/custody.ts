@@ -137,6 +137,11 @@ export class Custody {
     });
   }
 
+  /** The same for a remote state that is known to hold resources, without reading it. */
+  rememberResources(lineage: string): void {
+    this.ledger.noteLater({ ...this.place, phase: "stored", resources: true, lineage, serial: undefined });
+  }
+
   noteVisit(): void {
     this.ledger.noteLater(this.place);
   }
