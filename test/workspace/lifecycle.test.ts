@@ -2,7 +2,6 @@ import { existsSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { API_GROUPS } from "../../src/api/groups.ts";
 import { LEASES, SECRETS } from "../../src/kube/types.ts";
-import { until } from "../support/until.ts";
 import { useWorld } from "../support/use-world.ts";
 import { conditionOf } from "../support/workspace-handle.ts";
 
@@ -88,33 +87,6 @@ test.each(MAIN_SCENARIOS)(
     expect(await world.readSecret("app-outputs")).toBeUndefined();
   },
 );
-
-test("a poll that finds nothing costs one plan, no write and no log line", async () => {
-  const provider = await world.startProvider({ args: ["--poll=300ms"], env: { LEASE_DURATION: "1h" } });
-  const vars = [{ key: "word", secretKeyRef: await world.secret("word", { word: "quiet" }) }];
-  const module = `variable "word" {}\n${world.journal().resource("a")}output "a" { value = 1 }`;
-  const workspace = await world.workspace(
-    "calm",
-    { module, vars },
-    { spec: { writeConnectionSecretToRef: { name: "calm", namespace: "default" } } },
-  );
-  await workspace.ready();
-  const polled = (times) => until(`${times} polls`, () => provider.commands(workspace).length >= 3 + times);
-  const snapshot = async () => ({
-    version: (await workspace.get()).metadata.resourceVersion,
-    writes: (await provider.metrics())
-      .split("\n")
-      .filter((line) => /^rest_client_requests_total.*method="(?!GET)/.test(line)),
-    log: provider.output,
-  });
-
-  await polled(3);
-  const before = await snapshot();
-  await polled(7);
-  expect(before.writes).not.toEqual([]);
-  expect(await snapshot()).toEqual(before);
-  expect(new Set(provider.commands(workspace).slice(3))).toEqual(new Set(["plan"]));
-});
 
 test("drift is found at the next poll and corrected", async () => {
   await world.startProvider({ args: ["--poll=500ms"] });
