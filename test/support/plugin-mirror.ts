@@ -3,11 +3,11 @@ import { createServer } from "node:https";
 import type { AddressInfo } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { execa } from "execa";
 import { zipSync } from "fflate";
 import { ensureComponent } from "../../scripts/components.ts";
 import { sha256 } from "../../src/base/digest.ts";
 import { remove } from "../../src/base/files.ts";
+import { makeCertificates } from "./certificates.ts";
 
 /** The plugin of scripts/components/test-plugin. The mirror serves it under any other last name too. */
 export const PLUGIN_ADDRESS = "plugins.test/local/files";
@@ -50,23 +50,16 @@ output "plugin_version" {
 `;
 }
 
-/** The engines take a network mirror only over TLS. */
-async function makeCertificate(directory: string) {
-  const [keyFile, certificateFile] = [join(directory, "key.pem"), join(directory, "certificate.pem")];
-  const options =
-    "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 7 " +
-    "-subj /CN=plugin-mirror -addext subjectAltName=IP:127.0.0.1";
-  await execa("openssl", [...options.split(" "), "-keyout", keyFile, "-out", certificateFile]);
-  return { certificateFile, key: await readFile(keyFile), cert: await readFile(certificateFile) };
-}
-
 export type PluginMirror = Awaited<ReturnType<typeof startPluginMirror>>;
 
 /** A provider network mirror on loopback. With `note`, its packages differ from another mirror's. */
 export async function startPluginMirror({ versions = ["1.0.0", "2.0.0"], note = "" } = {}) {
   const binary = await readFile(await ensureComponent("test-plugin"));
   const directory = await mkdtemp(join(tmpdir(), "plugin-mirror-"));
-  const { certificateFile, key, cert } = await makeCertificate(directory);
+  // The engines take a network mirror only over TLS.
+  const { server: tls } = await makeCertificates(directory);
+  const [key, cert] = [await readFile(join(tls, "tls.key")), await readFile(join(tls, "tls.crt"))];
+  const certificateFile = join(tls, "ca.crt");
   const downloads: { type: string; version: string }[] = [];
   const holds = new Map<string, Promise<void>>();
   const archives = new Map<string, Uint8Array>();

@@ -1,10 +1,10 @@
 import { execFile, spawn } from "node:child_process";
 import { once } from "node:events";
 import { mkdtemp, readFile, rm, writeFile } from "node:fs/promises";
-import { type AddressInfo, createServer } from "node:net";
 import { tmpdir, userInfo } from "node:os";
 import { join } from "node:path";
 import { promisify } from "node:util";
+import { freePortPair } from "../../scripts/cluster/ports.ts";
 import { ensureComponent } from "../../scripts/components.ts";
 
 export interface SshServer {
@@ -27,17 +27,9 @@ async function makeKey(path: string) {
   return { secret: await readFile(path, "utf8"), public: await readFile(`${path}.pub`, "utf8") };
 }
 
-async function freePort(): Promise<number> {
-  const probe = createServer().listen(0, "127.0.0.1");
-  await once(probe, "listening");
-  const { port } = probe.address() as AddressInfo;
-  await once(probe.close(), "close");
-  return port;
-}
-
 /** Sshd cannot choose a port itself, so another program may take the free one first. */
 async function listen(sshd: string, config: string, triesLeft = 5) {
-  const port = await freePort();
+  const [port] = await freePortPair();
   const child = spawn(sshd, ["-D", "-e", "-f", config, "-p", String(port)], {
     stdio: ["ignore", "ignore", "pipe"],
   });

@@ -1,12 +1,15 @@
 import { X509Certificate } from "node:crypto";
-import http, { type IncomingMessage } from "node:http";
-import https from "node:https";
+import type { RequestOptions } from "node:https";
 import { text } from "node:stream/consumers";
 import type { CredentialSource } from "../../api/common.ts";
 import { attempt } from "../../base/errors.ts";
+import { send } from "../../base/http.ts";
 import { decodeText } from "../../base/text.ts";
 import { readCredential } from "../credentials.ts";
 import type { StoreContext, StoreSpec } from "./store.ts";
+
+/** As long as Vault's own client waits. */
+const TIMEOUT_MS = 60_000;
 
 export type VaultSpec = NonNullable<StoreSpec["vault"]>;
 
@@ -58,7 +61,7 @@ function parseBody<Data>(body: string): Body<Data> | undefined {
 export class VaultClient {
   private constructor(
     private readonly mount: URL,
-    private readonly options: https.RequestOptions,
+    private readonly options: RequestOptions,
   ) {}
 
   static async open(spec: VaultSpec, context: StoreContext): Promise<VaultClient> {
@@ -73,7 +76,7 @@ export class VaultClient {
       "x-vault-token": token,
       ...(namespace && { "x-vault-namespace": namespace }),
     };
-    return new VaultClient(mount, { agent: false, ca, headers, signal: context.signal });
+    return new VaultClient(mount, { agent: false, ca, headers, signal: context.signal, timeout: TIMEOUT_MS });
   }
 
   /** The answer's `data`. Besides success, the `tolerated` statuses are no error. */
@@ -91,7 +94,7 @@ export class VaultClient {
 
   async #exchange<Data>(method: string, url: URL, body?: object, mayFollow = true): Promise<Answer<Data>> {
     const [response, content] = await attempt(`cannot reach Vault at ${url.host}`, async () => {
-      const incoming = await this.#send(method, url, body);
+      const incoming = await send(url.href, { ...this.options, method }, body && JSON.stringify(body));
       return [incoming, await text(incoming)] as const;
     });
     const status = response.statusCode ?? 0;
@@ -107,14 +110,5 @@ export class VaultClient {
     const parsed = parseBody<Data>(content);
     if (!parsed) throw new Error(`${url.host} answered with ${status}, and not in Vault's JSON`);
     return { ...parsed, status };
-  }
-
-  #send(method: string, url: URL, body?: object): Promise<IncomingMessage> {
-    return new Promise((resolve, reject) => {
-      (url.protocol === "http:" ? http : https)
-        .request(url, { ...this.options, method }, resolve)
-        .on("error", reject)
-        .end(body && JSON.stringify(body));
-    });
   }
 }
