@@ -23,11 +23,21 @@ export function memoryOf(pid) {
   return { now: field("VmRSS"), peak: field("VmHWM") };
 }
 
-export function findWatchdog(parent) {
+function findChild(parent, word) {
   const isChild = (pid) => read(pid, "status").includes(`\nPPid:\t${parent}\n`);
   return readdirSync("/proc").find(
-    (pid) => /^\d+$/.test(pid) && read(pid, "cmdline").includes("watchdog.js") && isChild(pid),
+    (pid) => /^\d+$/.test(pid) && read(pid, "cmdline").includes(word) && isChild(pid),
   );
+}
+
+export function findWatchdog(parent) {
+  return findChild(parent, "watchdog.js");
+}
+
+/** Of the API server and etcd that this process has started, which it tells apart by a flag of each. */
+export function cpuOfCluster() {
+  const of = (flag) => cpuOf(findChild(process.pid, flag)).own;
+  return of("--etcd-servers") + of("--listen-client-urls");
 }
 
 /** Calls `work` with each index below `count`, `width` at a time. */

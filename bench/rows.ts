@@ -3,6 +3,7 @@ export const Row = {
   ready: "Time until all are Ready, s",
   createCpu: "CPU of a create, with children, ms",
   createOwnCpu: "CPU of a create, provider alone, ms",
+  createClusterCpu: "CPU of a create, API server and etcd, ms",
   driftCpu: "CPU of a drift check, with children, ms",
   driftOwnCpu: "CPU of a drift check, provider alone, ms",
   peak: "Provider's peak memory, MiB",

@@ -3,7 +3,7 @@ import { execa } from "execa";
 import { writeAtomically } from "../src/base/files.ts";
 import { ENGINE_ENV } from "../test/support/provider-process.ts";
 import { Contender, OURS } from "./contender.ts";
-import { cpuOf, findWatchdog, memoryOf } from "./processes.ts";
+import { cpuOf, cpuOfCluster, findWatchdog, memoryOf } from "./processes.ts";
 import { Row } from "./rows.ts";
 import { createAll, inFreshCluster, startPolls, WORKLOADS } from "./workloads.ts";
 
@@ -35,17 +35,18 @@ async function measureBare(world, workload, size, { engine, concurrency, driftCh
     });
   const cpu = () => cpuOf(process.pid).children;
 
-  const [began, cpuBefore] = [performance.now(), cpu()];
+  const [clusterBefore, cpuBefore, began] = [cpuOfCluster(), cpu(), performance.now()];
   // Terraform's plugin cache must be filled by one process alone.
   if (workload.env) await forEach(names.slice(0, 1), INIT);
   await forEach(names, `{ [ -d .terraform ] || ${INIT}; } && ${CREATE}`);
-  const [seconds, cpuCreated] = [(performance.now() - began) / 1000, cpu()];
+  const [seconds, cpuCreated, cluster] = [(performance.now() - began) / 1000, cpu(), cpuOfCluster()];
 
   const checked = Array.from({ length: Math.max(size, driftChecks) }, (_, index) => names[index % size]);
   await forEach(checked, CHECK);
   return {
     [Row.ready]: seconds,
     [Row.createCpu]: (cpuCreated - cpuBefore) / size,
+    [Row.createClusterCpu]: (cluster - clusterBefore) / size,
     [Row.driftCpu]: (cpu() - cpuCreated) / checked.length,
   };
 }
@@ -64,7 +65,8 @@ async function measureProvider(world, workload, size, options, contender) {
   // A watchdog that still lives is not yet among the children.
   const cpu = () => {
     const { own, children } = cpuOf(contender.pid);
-    return { own, all: own + children + (cpuOf(findWatchdog(contender.pid)).own || 0) };
+    const all = own + children + (cpuOf(findWatchdog(contender.pid)).own || 0);
+    return { own, all, cluster: cpuOfCluster() };
   };
   const watchdogPeak = followWatchdog(contender.pid);
   const idle = cpu();
@@ -82,6 +84,7 @@ async function measureProvider(world, workload, size, options, contender) {
     [Row.ready]: seconds,
     [Row.createCpu]: (created.all - idle.all) / size,
     [Row.createOwnCpu]: (created.own - idle.own) / size,
+    [Row.createClusterCpu]: (created.cluster - idle.cluster) / size,
     [Row.driftCpu]: (after.all - before.all) / checks,
     [Row.driftOwnCpu]: (after.own - before.own) / checks,
     [Row.peak]: memoryOf(contender.pid).peak,
