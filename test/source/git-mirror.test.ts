@@ -1,5 +1,6 @@
 import { readdir, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
+import { setImmediate as yieldTurn } from "node:timers/promises";
 import { afterEach, beforeEach, expect, test, vi } from "vitest";
 import { type GitRepository, type GitServer, startGitServer } from "../support/git-server.ts";
 import { changeStamps, run, temporaryDirectory, watchGit, workbench, writeFiles } from "./workbench.ts";
@@ -137,7 +138,8 @@ test("collect beside running installs harms none", async () => {
   let isRunning = true;
   const pull = () => bench.workspace({ credentials }).install(repository.address);
   const installs = Promise.all([pull(), pull(), pull()]).finally(() => (isRunning = false));
-  while (isRunning) await bench.modules.collect(0);
+  // A collect with nothing to remove is synchronous, and would keep the installs from their turn.
+  for (; isRunning; await yieldTurn()) await bench.modules.collect(0);
   expect(new Set((await installs).map(({ contentId }) => contentId)).size).toBe(1);
 });
 
