@@ -13,15 +13,19 @@ export interface Timing {
   graceMs: number;
 }
 
-/** The interval, or the resource's own, give or take the jitter. Jitter never takes more than half of it. */
-export function pollDelay(
-  resource: Managed,
-  { pollMs, pollJitterMs }: Timing,
-  random = Math.random(),
-): number {
+/** The resource's own, or else the provider's. */
+export function pollIntervalOf(resource: Managed, { pollMs }: Pick<Timing, "pollMs">): number {
   const own = parseDuration(resource.metadata.annotations?.[Annotation.pollInterval] ?? "") ?? 0;
-  const interval = own > 0 ? own : pollMs;
-  return Math.max(interval + (random * 2 - 1) * Math.min(pollJitterMs, interval / 2), SHORTEST_POLL_MS);
+  return own > 0 ? own : pollMs;
+}
+
+/** The interval, give or take the jitter. Jitter never takes more than half of it. */
+export function pollDelay(resource: Managed, timing: Timing, random = Math.random()): number {
+  const interval = pollIntervalOf(resource, timing);
+  return Math.max(
+    interval + (random * 2 - 1) * Math.min(timing.pollJitterMs, interval / 2),
+    SHORTEST_POLL_MS,
+  );
 }
 
 /** The delays of the first polls after a restart or a handover: a second apart, and all within one interval. */

@@ -1,5 +1,6 @@
 // An out-of-memory kill in mid-apply can lose track of resources, so a run starts only where there is room for it.
 import type { Claim } from "../controller/slots.ts";
+import { type CollectorRoom, collectorRoomFor } from "../terraform/collector.ts";
 import type { CachedWorkspace } from "../workspace/inputs/reference-graph.ts";
 
 const MIB = 2 ** 20;
@@ -17,6 +18,7 @@ type Claimant = Pick<CachedWorkspace, "uid" | "memoryMiB" | "moduleId">;
 interface Hold {
   expected: number;
   seen: number;
+  room?: CollectorRoom;
   /** A pass that failed earlier says nothing of the need. */
   hasPlanned?: boolean;
 }
@@ -29,6 +31,7 @@ export class MemoryBudget {
 
   constructor(
     readonly total: number,
+    private readonly slots: number,
     private readonly ownBytes: () => number = () => process.memoryUsage.rss(),
   ) {}
 
@@ -40,9 +43,13 @@ export class MemoryBudget {
   claimOf(workspace: Claimant, directory = workspace.uid): Claim {
     return {
       tryTake: (isAlone) => {
-        const expected = this.#needOf(workspace);
-        if (!isAlone && this.reserved + expected + this.ownBytes() + SPARE > this.total) return undefined;
-        const hold: Hold = { expected, seen: 0 };
+        const need = this.#needOf(workspace);
+        const forEngines = this.total - this.ownBytes() - SPARE;
+        const free = forEngines - this.reserved;
+        if (!isAlone && need > free) return undefined;
+        // Within its slot's share, so that a faster run costs no other its turn.
+        const room = collectorRoomFor(need, Math.min(forEngines / this.slots, free));
+        const hold: Hold = { expected: room?.needBytes ?? need, seen: 0, room };
         this.#held.set(directory, hold);
         return () => {
           if (this.#held.get(directory) === hold) this.#held.delete(directory);
@@ -57,6 +64,9 @@ export class MemoryBudget {
     if (hold)
       Object.assign(hold, { seen: Math.max(hold.seen, bytes), hasPlanned: hold.hasPlanned || hasPlanned });
   };
+
+  readonly collectorRoomOf = (directory: string): CollectorRoom | undefined =>
+    this.#held.get(directory)?.room;
 
   forget(uid: string): void {
     this.#lastNeeds.delete(uid);

@@ -16,6 +16,7 @@ export interface ProviderMetrics {
   onResponse: NonNullable<ClientOptions["onResponse"]>;
   onCommand(report: CommandReport): void;
   onPull(event: PullEvent): void;
+  onReuse(command: "init" | "plan"): void;
   onRun: RunAccess["onResult"];
   onWrite: NonNullable<SecretStoreOptions["onWrite"]>;
 }
@@ -96,6 +97,11 @@ export function providerMetrics(metrics: Metrics): ProviderMetrics {
   ]);
   const written = metrics.counter(`${prefix}state_written_bytes_total`, "Their compressed size.", ["kind"]);
   const results = metrics.counter(`${prefix}runs_total`, "Runs that have ended.", ["operation", "result"]);
+  const reuses = metrics.counter(
+    `${prefix}reused_results_total`,
+    "Commands that an earlier one's result has spared.",
+    ["command"],
+  );
   measureProcess(metrics);
   return {
     onResponse: (labels) => requests.inc(labels),
@@ -104,6 +110,7 @@ export function providerMetrics(metrics: Metrics): ProviderMetrics {
       runTimes.observe({ command }, seconds);
     },
     onRun: (operation, result) => results.inc({ operation, result }),
+    onReuse: (command) => reuses.inc({ command }),
     onPull: (event) => pulls.inc({ ...event }),
     onWrite: ({ kind, result, bytes }) => {
       writes.inc({ kind, result });

@@ -10,6 +10,7 @@ import { createChangeLog } from "../controller/change-log.ts";
 import type { Manager } from "../controller/configs.ts";
 import type { Shard } from "../controller/shard.ts";
 import { Slots } from "../controller/slots.ts";
+import { pollIntervalOf } from "../controller/timing.ts";
 import { Attachment } from "../kube/attachments.ts";
 import { Discovery } from "../kube/discovery.ts";
 import { EventRecorder } from "../kube/events.ts";
@@ -24,6 +25,7 @@ import { InputWatches } from "./input-watches.ts";
 import { Janitor } from "./janitor.ts";
 import { kubeObjectReader } from "./kube-object-reader.ts";
 import { createDiskServices } from "../workspace/disk-services.ts";
+import { WaitingPlans } from "../workspace/plan/waiting-plans.ts";
 import { coordinate, type Coordination, runLeaseMs } from "./coordination.ts";
 import { newIdentity, VERSION } from "../base/identity.ts";
 import { findCapacity, slotsFor } from "./capacity.ts";
@@ -55,7 +57,7 @@ export class Provider {
   constructor(
     private readonly manager: Manager,
     private readonly settings: Settings,
-    { onCommand, onPull, onRun, onWrite }: ProviderMetrics,
+    { onCommand, onPull, onReuse, onRun, onWrite }: ProviderMetrics,
   ) {
     const { client, log, signal } = manager;
     const { namespace, allowLocalSources, sharesOwnCredentials, requireIsolation } = settings;
@@ -76,8 +78,8 @@ export class Provider {
       cpus: settings.requestedCpus,
       memoryBytes: settings.requestedMemoryBytes,
     });
-    const memory = new MemoryBudget(capacity.memoryBytes);
     const heavy = new Slots(settings.engineSlots === "auto" ? slotsFor(capacity) : settings.engineSlots);
+    const memory = new MemoryBudget(capacity.memoryBytes, heavy.size);
     log.info({ slots: heavy.size, memory: formatBytes(memory.total) }, "capacity for engines");
     measureCapacity(manager.metrics, heavy, memory);
     this.#coordination = coordinate(manager, settings, identity);
@@ -92,10 +94,16 @@ export class Provider {
           ownFiles: serviceAccounts.ownFiles,
           allowLocalSources,
           onPull,
+          onInitReuse: () => onReuse("init"),
         }),
         objects: kubeObjectReader(client, this.#running),
         policies: this.#policies,
+        waitingPlans: new WaitingPlans(
+          (workspace) => pollIntervalOf(workspace, settings),
+          () => onReuse("plan"),
+        ),
         onMemory: memory.observe,
+        collectorRoomOf: memory.collectorRoomOf,
         store: new SecretStore({
           client,
           namespace,

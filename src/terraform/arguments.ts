@@ -52,6 +52,10 @@ export function hasOption(args: readonly string[], ...names: string[]): boolean 
   return parse(args).some(({ name }) => names.includes(name));
 }
 
+export function hasOnlyOptions(args: readonly string[], names: readonly string[]): boolean {
+  return parse(args).every(({ name }) => names.includes(name));
+}
+
 export function planningOptions(args: readonly string[]): string[] {
   return select(args, (name) => !RUN_OPTIONS.has(name));
 }

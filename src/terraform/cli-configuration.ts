@@ -13,6 +13,7 @@ export interface SharedCliConfiguration {
   mirrors: string[];
 }
 
+const LARGEST_FILE = 4 * 2 ** 20;
 const SHARED_BLOCKS = ["provider_installation", "host"];
 
 function fromJson(source: string): SharedCliConfiguration {
@@ -38,14 +39,25 @@ export function withoutCredentials(source: string): SharedCliConfiguration {
   return { text, mirrors: mirrors.filter(isAbsolute) };
 }
 
+/** The text of the file that an engine reads in this environment. A relative name is one in `runDirectory`. */
+export async function readCliConfiguration(
+  engine: EngineName,
+  { TF_CLI_CONFIG_FILE: named, HOME: home = homedir() }: Record<string, string | undefined>,
+  runDirectory = "",
+): Promise<string> {
+  const names = engine === "OpenTofu" ? [".tofurc", ".terraformrc"] : [".terraformrc"];
+  const paths = named
+    ? [isAbsolute(named) ? named : join(runDirectory, named)]
+    : names.map((name) => join(home, name));
+  for (const path of paths.filter(isAbsolute)) {
+    const stats = statIfPresent(path);
+    const content = stats?.isFile() && stats.size <= LARGEST_FILE && (await readIfPresent(path));
+    if (content) return cleanText(content.toString());
+  }
+  return "";
+}
+
 /** From the file that the engine would read in the provider's own environment. */
 export async function readSharedCliConfiguration(engine: EngineName): Promise<SharedCliConfiguration> {
-  const named = process.env.TF_CLI_CONFIG_FILE;
-  const names = engine === "OpenTofu" ? [".tofurc", ".terraformrc"] : [".terraformrc"];
-  // A relative name means a file of the module.
-  for (const path of named ? [named].filter(isAbsolute) : names.map((name) => join(homedir(), name))) {
-    const content = statIfPresent(path)?.isFile() && (await readIfPresent(path));
-    if (content) return withoutCredentials(cleanText(content.toString()));
-  }
-  return { text: "", mirrors: [] };
+  return withoutCredentials(await readCliConfiguration(engine, process.env));
 }

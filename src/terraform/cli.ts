@@ -132,7 +132,8 @@ export class Cli {
   }
 
   async get(isExpected?: Invocation["isExpected"]): Promise<void> {
-    await this.#run(["get", "-no-color"], { isExpected });
+    const { variables, env } = this.#planVariablesFor("get");
+    await this.#run(["get", "-no-color", ...variables], { isExpected, env });
   }
 
   async plan(extra: readonly string[], backend: Backend, lock = false): Promise<Plan> {

@@ -8,6 +8,7 @@ const STATE_COMMANDS = ["state pull", "state push", "state rm", "state mv"] as c
 /** `apply` stands for that of a saved plan. */
 export type VariableReader =
   | "init"
+  | "get"
   | "show"
   | (typeof STATE_COMMANDS)[number]
   | "force-unlock"
@@ -20,6 +21,7 @@ export function variableReaders({ name, version }: Engine, { declarations }: Roo
     if (isOlder(version, "1.8.0")) return [];
     const early: VariableReader[] = [
       "init",
+      "get",
       "show",
       ...STATE_COMMANDS,
       "force-unlock",
@@ -30,6 +32,6 @@ export function variableReaders({ name, version }: Engine, { declarations }: Roo
     return isOlder(version, "1.11.0") ? early : [...early, "apply"];
   }
   const declared = [...declarations.values()];
-  if (declared.some((variable) => variable.const)) return ["init", "show", ...STATE_COMMANDS, "apply"];
+  if (declared.some((variable) => variable.const)) return ["init", "get", "show", ...STATE_COMMANDS, "apply"];
   return declared.some(({ ephemeral }) => ephemeral) ? ["apply"] : [];
 }

@@ -20,6 +20,7 @@ import { keepLockFile } from "./directory/plugin-versions.ts";
 import { installPluginsOf } from "./directory/state-plugins.ts";
 import { publishOutputs } from "./outputs.ts";
 import { planMatchesApply, type Planned } from "./plan/index.ts";
+import type { PlanSite } from "./plan/waiting-plans.ts";
 import { showWarnings, warningsAfterApply } from "./plan/warnings.ts";
 import { Blocked, type Reporter } from "./reporter.ts";
 import { addressesAfter } from "./resource-list.ts";
@@ -59,7 +60,8 @@ export class WorkspaceClient {
     gate.checkEnvironment(directory.env);
     await this.stages.runRequests();
 
-    const { plan, state } = await planner.plan(mayBeLocked);
+    const refreshedAt = Date.now();
+    const { plan, state, waited } = (await this.#takeApprovedPlan()) ?? (await planner.plan(mayBeLocked));
     await custody.adopt(state, () => planner.planWithoutTargets(plan));
     showWarnings(atProvider, plan.warnings, directory.cli, this.reporter);
     await this.stages.resources.publish(state?.resources);
@@ -78,12 +80,13 @@ export class WorkspaceClient {
     const imports = !allowed.create && plan.changes.some(({ action }) => action === "import");
     const exists = holdsAnything(state) || hasState(stateAnnotation.value) || imports;
     const mayApply = exists ? allowed.update || (allowed.create && isHalfCreated(workspace)) : allowed.create;
-    const { held, ...reviewed } = await approval.review(
-      { plan, state },
+    const { held, awaitedId, ...reviewed } = await approval.review(
+      { plan, state, waited },
       planIds,
       mayApply,
       guard.objectTo(plan.changes),
     );
+    if (awaitedId) await this.#keepWaitingPlan(awaitedId, { plan: reviewed.plan, state }, refreshedAt);
     guard.liftIfHarmless(plan.changes);
     return {
       ...(await publishOutputs(workspace, this.store, state?.outputs)),
@@ -103,8 +106,9 @@ export class WorkspaceClient {
     const saved = plan.file !== undefined && (this.stages.forApproval || planMatchesApply(directory));
     if (!allowed.create)
       await this.#refuseCreation({ plan: saved ? plan : await planner.planWithoutTargets(plan), state });
-    const showJson = (): Promise<string> => directory.cli.show(plan.file!, "json");
+    const showJson = (): Promise<string> => this.stages.planIds.jsonOf(plan)!();
     const isDrift = await correctsDrift({ plan, sameConfiguration, showJson }).catch(() => false);
+    this.stages.planIds.forgetDocuments();
 
     const onStart = async (): Promise<void> => {
       await storeAppliedModule(this.store, {
@@ -159,6 +163,7 @@ export class WorkspaceClient {
     await gate.recheck(judgement);
     if (usesApproval) await approval.useUp((changes) => this.pass.annotate(changes));
     approval.clearPending();
+    planIds.forgetDocuments();
     await history.record(
       {
         operation: "Destroy",
@@ -171,6 +176,26 @@ export class WorkspaceClient {
       },
       (recorder) => runner.destroy(state, plan, recorder),
     );
+  }
+
+  get #planSite(): PlanSite {
+    return { workspace: this.pass.resource, inputs: this.stages.inputs, directory: this.stages.directory };
+  }
+
+  async #takeApprovedPlan(): Promise<Planned | undefined> {
+    const { waitingPlans, planner, mayBeLocked } = this.stages;
+    // Only a plan that asks for the lock shows whether a dead run has left one.
+    if (mayBeLocked) await waitingPlans?.discard(this.#planSite);
+    const taken = await waitingPlans?.take(this.#planSite, () => planner.currentState());
+    return taken && { plan: taken.plan, state: taken.state, waited: taken };
+  }
+
+  /** Without it the approval costs one more plan, so a failure is none of the pass. */
+  async #keepWaitingPlan(id: string, { plan, state }: Planned, refreshedAt: number): Promise<void> {
+    const { waitingPlans, planIds } = this.stages;
+    const json = await planIds.jsonOf(plan)?.();
+    if (json)
+      await waitingPlans?.keep(this.#planSite, { id, plan, json, state }, refreshedAt).catch(() => {});
   }
 
   async #refuseCreation(planned: Planned): Promise<void> {

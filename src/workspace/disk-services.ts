@@ -7,6 +7,7 @@ import { PluginCache } from "../terraform/plugins/index.ts";
 import { run } from "../terraform/run.ts";
 import { Sandbox } from "../terraform/sandbox/index.ts";
 import { Watchdog } from "../terraform/watchdog.ts";
+import { InitResults } from "./directory/init-results.ts";
 import type { Services } from "./services.ts";
 
 export interface DiskOptions {
@@ -18,12 +19,16 @@ export interface DiskOptions {
   ownFiles?: string[];
   allowLocalSources: boolean;
   onPull?(event: PullEvent): void;
+  onInitReuse?(): void;
 }
 
 /** The services that are the same with and without a cluster. */
 export function createDiskServices(
   options: DiskOptions,
-): Pick<Services, "root" | "busy" | "watchdog" | "engines" | "plugins" | "modules" | "sandbox"> {
+): Pick<
+  Services,
+  "root" | "busy" | "watchdog" | "engines" | "plugins" | "initResults" | "modules" | "sandbox"
+> {
   const { root, allowLocalSources, onPull, ownFiles = [] } = options;
   registerRoot(root);
   const askVersion = (program: string, signal: AbortSignal): Promise<string> =>
@@ -41,13 +46,17 @@ export function createDiskServices(
         throw new Error(`it ended with ${result.killedBy ?? `status ${result.exitCode}`}`);
       return result.stdout.toString();
     });
+  const plugins = new PluginCache({
+    directory: process.env.TF_PLUGIN_CACHE_DIR || join(root, "plugin-cache"),
+  });
   return {
     root,
     busy: new Set(),
     sandbox: new Sandbox({ readPaths: options.engines.sandboxReadPaths ?? [], hidden: [root, ...ownFiles] }),
     watchdog: new Watchdog(),
     engines: new Engines({ ...options.engines, downloadDirectory: join(root, "engines"), askVersion }),
-    plugins: new PluginCache({ directory: process.env.TF_PLUGIN_CACHE_DIR || join(root, "plugin-cache") }),
+    plugins,
+    initResults: new InitResults(plugins, options.onInitReuse),
     modules: new Modules({ cacheDirectory: join(root, "git-cache"), allowLocalSources, onPull }),
   };
 }

@@ -12,15 +12,18 @@ import type { Modules } from "../source/index.ts";
 import type { RecordStore } from "../state/records.ts";
 import type { RunLeases } from "../state/run-lease.ts";
 import type { CommandReport } from "../terraform/cli.ts";
+import type { CollectorRoom } from "../terraform/collector.ts";
 import type { Engines } from "../terraform/engines/index.ts";
 import type { Plan } from "../terraform/plan.ts";
 import type { PluginCache } from "../terraform/plugins/index.ts";
 import type { Sandbox } from "../terraform/sandbox/index.ts";
 import type { Step } from "../terraform/transcript.ts";
 import type { Watchdog } from "../terraform/watchdog.ts";
+import type { InitResults } from "./directory/init-results.ts";
 import type { FluxReference, FluxSource } from "./inputs/flux.ts";
 import type { RequiredIsolation } from "./inputs/isolation.ts";
 import type { CachedWorkspace } from "./inputs/reference-graph.ts";
+import type { WaitingPlans } from "./plan/waiting-plans.ts";
 import type { RunAccess } from "./run/history/run-access.ts";
 
 /** Reads the objects that a Workspace refers to, in a cluster or in files. Undefined means that there is no such object. */
@@ -65,6 +68,7 @@ export interface Services {
   watchdog: Watchdog;
   engines: Engines;
   plugins: PluginCache;
+  initResults: InitResults;
   modules: Modules;
   sandbox: Sandbox;
   /** Absent without a cluster. */
@@ -74,10 +78,13 @@ export interface Services {
   sharesOwnCredentials: boolean;
   /** Absent without a cluster. */
   runs?: RunAccess;
+  /** Absent without a cluster. */
+  waitingPlans?: WaitingPlans;
   user?: TerminalUser;
   /** A ConfigMap of a Workspace or a Run, in the Run namespace. Absent without a cluster. */
   attachmentOf?(owner: KubeObject, purpose: string): Attachment;
   /** `directory` is the name of one under the root. */
   onMemory?(directory: string, bytes: number, hasPlanned?: boolean): void;
+  collectorRoomOf?(directory: string): CollectorRoom | undefined;
   onCommand?(report: CommandReport): void;
 }

@@ -45,6 +45,7 @@ export interface Stages extends ConnectRequest {
   inputsRecord: InputsRecord;
   planner: Planner;
   planIds: PlanIdentifier;
+  waitingPlans: Services["waitingPlans"];
   gate: PolicyGate;
   guard: Guard;
   approval: Approval;
@@ -129,6 +130,7 @@ export async function connect(
     replacements,
     inputsRecord,
     planIds: planIdsOf(),
+    waitingPlans: services.waitingPlans,
     resources: new ResourceLister(pass, services, reporter.redact),
     approval,
     forApproval,

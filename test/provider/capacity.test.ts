@@ -1,4 +1,4 @@
-import { writeFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { Slots } from "../../src/controller/slots.ts";
 import { findCapacity, readLimits, slotsFor } from "../../src/provider/capacity.ts";
@@ -53,7 +53,7 @@ test.each([
 
 describe("with 1 GiB", () => {
   function setUp() {
-    const [budget, slots, running] = [new MemoryBudget(GIB, () => 80 * MIB), new Slots(8), new Map()];
+    const [budget, slots, running] = [new MemoryBudget(GIB, 8, () => 80 * MIB), new Slots(8), new Map()];
     const ask = (uid, workspace) =>
       slots.wait("change", "", (release) => running.set(uid, release), budget.claimOf({ uid, ...workspace }));
     const end = (uid) => {
@@ -104,6 +104,18 @@ describe("with 1 GiB", () => {
   });
 });
 
+test.each([
+  ["none where the slots' shares are full", 2 * GIB, undefined, 400],
+  ["as much as its share holds", 3 * GIB, 200, 600],
+  ["no more than pays", 64 * GIB, 400, 1000],
+])("the room that one of four runs gives Go's collector is %s", (_, total, percent, reservedMiB) => {
+  const budget = new MemoryBudget(total, 4, () => 80 * MIB);
+  for (const uid of "abcd") expect(budget.claimOf({ uid, memoryMiB: 400 }).tryTake(false)).toBeDefined();
+  const room = budget.collectorRoomOf("d");
+  expect([room?.percent, budget.reserved]).toEqual([percent, 4 * reservedMiB * MIB]);
+  expect(4 * (room?.limitBytes ?? 0)).toBeLessThan(total);
+});
+
 describe("a provider with a small request", () => {
   const world = useWorld({ controllers: false });
 
@@ -139,5 +151,20 @@ describe("a provider with a small request", () => {
     release();
     await small.ready();
     expect(journal.entries).toEqual(["create a", "create b"]);
+  });
+
+  test("gives Go's collector room once it knows that there is some, unless the Workspace has a setting", async () => {
+    await world.startProvider({ env: { GOGC: undefined, MEMORY_REQUEST: String(2 * GIB) } });
+    const module = `resource "terraform_data" "this" {
+      provisioner "local-exec" { command = "echo $GOGC,$GOMEMLIMIT > ${world.cluster.directory}/\${terraform.workspace}" }
+    }`;
+    const seenBy = async (name, env) => {
+      await (await world.workspace(name, { module, env }, { group: "tf.upbound.io" })).ready();
+      return readFileSync(`${world.cluster.directory}/${name}`, "utf8").trim();
+    };
+    expect(await seenBy("unknown")).toBe(",");
+    const [percent, limit] = (await seenBy("known")).split(",").map(Number);
+    expect([percent > 100, limit > 400 * MIB, limit < GIB / 2]).toEqual([true, true, true]);
+    expect(await seenBy("own", [{ name: "GOGC", value: "50" }])).toBe("50,");
   });
 });

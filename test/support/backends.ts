@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { createServer } from "node:http";
 import { text } from "node:stream/consumers";
-import { gunzipSync } from "node:zlib";
+import { gunzipSync, gzipSync } from "node:zlib";
 import { onTestFinished } from "vitest";
 import { LEASES, SECRETS } from "../../src/kube/types.ts";
 
@@ -18,6 +18,10 @@ export function kubernetesBackend(world, suffix = `state${++suffixes}`) {
     async state(workspace) {
       const secret = await world.client.get(SECRETS, secretOf(workspace));
       return secret && JSON.parse(gunzipSync(Buffer.from(secret.data.tfstate, "base64")));
+    },
+    write(workspace, state) {
+      const tfstate = gzipSync(JSON.stringify(state)).toString("base64");
+      return world.client.patch(SECRETS, secretOf(workspace), { data: { tfstate } });
     },
     /** The id of the lock, if it is held. */
     async lock(workspace) {

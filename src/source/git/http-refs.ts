@@ -1,32 +1,14 @@
-import { readFileSync } from "node:fs";
 import type { IncomingMessage } from "node:http";
-import { Agent, type RequestOptions } from "node:https";
-import { createSecureContext } from "node:tls";
+import type { RequestOptions } from "node:https";
 import { type HttpClient, listServerRefs } from "isomorphic-git";
+import { agentTrusting } from "../../base/agents.ts";
 import { eachChunk, send } from "../../base/http.ts";
-import { versionOfFiles } from "./configuration.ts";
 import type { Remote } from "./remote.ts";
 
 const DISCOVERY = "/info/refs?service=git-upload-pack";
 const FLUSH = "0000";
 /** The library holds a whole answer in memory. A longer one is left to git. */
 const MAX_ANSWER_BYTES = 16 * 2 ** 20;
-const IDLE_MS = 5000;
-const MAX_AGENTS = 16;
-
-/** Connections are shared, which lends nothing: each request carries its own credentials. */
-const agents = new Map<string, Agent>();
-
-function agentTrusting(caFile: string): Agent {
-  const key = versionOfFiles([caFile]);
-  // An agent that is dropped closes its connections when they fall idle.
-  if (!agents.has(key) && agents.size >= MAX_AGENTS) agents.clear();
-  if (!agents.has(key)) {
-    const secureContext = createSecureContext({ ca: readFileSync(caFile) });
-    agents.set(key, new Agent({ keepAlive: true, timeout: IDLE_MS, secureContext }));
-  }
-  return agents.get(key)!;
-}
 
 function pktLine(text: string): string {
   return `${(Buffer.byteLength(text) + 5).toString(16).padStart(4, "0")}${text}\n`;

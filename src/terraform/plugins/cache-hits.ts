@@ -1,5 +1,5 @@
 import type { LockFile, Pin } from "./lock-file.ts";
-import { hashPackage, listPackages, placeIn } from "./packages.ts";
+import { hashPackage, listPackages, type Package, placeIn } from "./packages.ts";
 import type { HashedPackage, PluginStore } from "./store.ts";
 
 /**
@@ -45,4 +45,15 @@ export function completeHashes(lock: LockFile, packages: HashedPackage[]): LockF
     const isLacking = hashes.length > 0 && !hashes.includes(offered.hash);
     return isLacking ? result.withHash(offered.address, offered.hash) : result;
   }, lock);
+}
+
+/**
+ * The hash that an init has itself taken of a download, where the lock file leaves no doubt which that is.
+ * An `h1:` that was there before, beside `zh:` hashes, may be another platform's.
+ */
+export function hashByEngine(download: Package, before: LockFile, after: LockFile): string | undefined {
+  const hashes = after.pinOf(download)?.hashes ?? [];
+  const [hash, another] = hashes.filter((each) => each.startsWith("h1:"));
+  if (!hash || another) return undefined;
+  return hashes.length === 1 || !before.pinOf(download)?.hashes.includes(hash) ? hash : undefined;
 }

@@ -1,11 +1,12 @@
-import { join, resolve } from "node:path";
+import { dirname, isAbsolute, join, resolve } from "node:path";
 import { attempt, explain, hasCode } from "../../base/errors.ts";
-import { namesIn, privateDirectoryOf } from "../../base/files.ts";
+import { isInside, namesIn, privateDirectoryOf, statIfPresent } from "../../base/files.ts";
 import { wasSandboxed, WRITABLE_FOLDERS } from "../../base/sandboxed/areas.ts";
 import { DownloadTurns } from "./download-turns.ts";
 import { LockFile, outdatedPins } from "./lock-file.ts";
+import type { Package } from "./packages.ts";
 import { estimateNeeds, type Need, typeOf } from "./requirements.ts";
-import { chooseInherited, chooseStored, completeHashes } from "./cache-hits.ts";
+import { chooseInherited, chooseStored, completeHashes, hashByEngine } from "./cache-hits.ts";
 import { linkTargets, PrivateCache } from "./private-cache.ts";
 import { SandboxedStore } from "./sandboxed-store.ts";
 import { SharedLock } from "./shared-lock.ts";
@@ -86,6 +87,28 @@ export class PluginCache {
         throw failure;
       });
     }
+  }
+
+  /** The packages that init has installed for a Workspace. Undefined if one lies where a module can write. */
+  sharedPackagesOf(directory: string, runDirectory: string): Package[] | undefined {
+    const packages = new PrivateCache(pluginLinksOf(directory), runDirectory).installed();
+    const isShared = ({ path }: Package): boolean =>
+      isAbsolute(path) && (isInside(this.#directory, path) || !isInside(dirname(directory), path));
+    return packages.every(isShared) ? packages : undefined;
+  }
+
+  /** Installs those for another, with no engine. False if one has gone meanwhile. */
+  async install(packages: Package[], directory: string, runDirectory: string): Promise<boolean> {
+    if (packages.length === 0) return true;
+    const paths = packages.map(({ path }) => path);
+    let areThere = false;
+    await this.#linking.shared(async () => {
+      await this.#repairModesOf(paths);
+      areThere = paths.every(statIfPresent);
+      if (areThere) await new PrivateCache(pluginLinksOf(directory), runDirectory).install(packages);
+      this.#markUsed(paths);
+    });
+    return areThere;
   }
 
   /** Removes plugins that no Workspace directory under `root` links to, and that were unused for that long. */
@@ -186,16 +209,20 @@ export class PluginCache {
     lockBefore: LockFile,
     succeeded: boolean,
   ): Promise<void> {
+    const lock = await LockFile.read(runDirectory);
     for (const download of cache.finishedDownloads(succeeded)) {
       await this.#linking.shared(async () => {
         if (sandbox) return cache.link(await this.#sandboxed.add(download, originsOf(sandbox)));
-        const stored = await this.#store.add(download);
+        const stored = await this.#store.add(
+          download,
+          succeeded ? hashByEngine(download, lockBefore, lock) : undefined,
+        );
         cache.link(stored);
         const pin = lockBefore.pinOf(stored);
         if (pin && !pin.hashes.includes(stored.hash)) await this.#store.recordMatch(stored, pin);
       });
     }
-    await cache.prune(await LockFile.read(runDirectory));
+    await cache.prune(lock);
     this.#markUsed(linkTargets(cache.directory));
   }
 }

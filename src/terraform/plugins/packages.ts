@@ -1,8 +1,10 @@
 import { createHash } from "node:crypto";
-import { createReadStream } from "node:fs";
+import { open } from "node:fs/promises";
 import { join } from "node:path";
 import { entriesIn } from "../../base/files.ts";
 import { breathe } from "../../base/waiting.ts";
+
+const READ_BYTES = 2 ** 20;
 
 /** One unpacked plugin. */
 export interface Package {
@@ -51,10 +53,20 @@ export async function listFiles(directory: string, prefix = ""): Promise<string[
 export async function hashPackage(directory: string): Promise<string> {
   const files = (await listFiles(directory)).sort((a, b) => Buffer.compare(Buffer.from(a), Buffer.from(b)));
   const summary = createHash("sha256");
-  for (const file of files) {
-    const hash = createHash("sha256");
-    for await (const chunk of createReadStream(join(directory, file))) hash.update(chunk as Buffer);
-    summary.update(`${hash.digest("hex")}  ${file}\n`);
-  }
+  const buffer = Buffer.allocUnsafe(READ_BYTES);
+  for (const file of files) summary.update(`${await hashFile(join(directory, file), buffer)}  ${file}\n`);
   return `h1:${summary.digest("base64")}`;
+}
+
+/** A stream makes a buffer for each read, and collecting those costs more than the hash. */
+async function hashFile(path: string, buffer: Buffer): Promise<string> {
+  const hash = createHash("sha256");
+  const file = await open(path);
+  try {
+    for (let bytesRead; ({ bytesRead } = await file.read(buffer)).bytesRead > 0;)
+      hash.update(buffer.subarray(0, bytesRead));
+    return hash.digest("hex");
+  } finally {
+    await file.close();
+  }
 }

@@ -44,6 +44,28 @@ export class PrivateCache {
     makeLink(shared.path, place);
   }
 
+  /** Links the packages as an init would have. */
+  async install(packages: Package[]): Promise<void> {
+    await this.fill(packages);
+    for (const shared of packages) {
+      const place = placeIn(this.#installed, shared);
+      makeDirectory(dirname(place));
+      makeLink(placeIn(this.directory, shared), place);
+    }
+  }
+
+  /** Where the installed packages really lie. One that is no link lies where it is installed. */
+  installed(): Package[] {
+    const cached = listPackages(this.directory).filter(({ isLink }) => isLink);
+    return listPackages(this.#installed).map(({ isLink, ...installed }) => {
+      const target = isLink ? readlinkSync(installed.path) : installed.path;
+      return {
+        ...installed,
+        path: cached.some(({ path }) => path === target) ? readlinkSync(target) : target,
+      };
+    });
+  }
+
   /** The engine links a download only once it is verified and unpacked, also in an init that then fails. */
   finishedDownloads(initSucceeded: boolean): Package[] {
     const downloads = listPackages(this.directory).filter(({ isLink }) => !isLink);

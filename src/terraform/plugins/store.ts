@@ -1,5 +1,5 @@
 import { utimesSync } from "node:fs";
-import { cp, mkdtemp, open, rename, writeFile } from "node:fs/promises";
+import { cp, link, mkdtemp, open, rename, writeFile } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import { fingerprint } from "../../base/digest.ts";
 import { hasCode } from "../../base/errors.ts";
@@ -20,7 +20,7 @@ const ABANDONED_AFTER_MS = 3_600_000;
  * The shared plugins. An entry is named for its content, appears and goes by one rename, and never changes:
  *
  *     <host>,<namespace>,<type>,<version>,<platform>,<hash>/   its time is that of the last use
- *       package/
+ *       package/                                             hard links, if another entry has the same hash
  *       matches-<fingerprint of a pin's hashes>
  */
 export class PluginStore {
@@ -41,13 +41,13 @@ export class PluginStore {
   }
 
   /** Takes a finished download away from where it lies. */
-  async add(download: Package): Promise<HashedPackage> {
+  async add(download: Package, knownHash?: string): Promise<HashedPackage> {
     const { address, version, platform } = download;
-    const hash = await hashPackage(download.path);
+    const hash = knownHash ?? (await hashPackage(download.path));
     const digest = Buffer.from(hash.slice("h1:".length), "base64").toString("hex");
     const entry = join(this.directory, [...address.split("/"), version, platform, digest].join(","));
     const stored = { address, version, platform, hash, path: join(entry, "package") };
-    if (!statIfPresent(entry)) await this.#publish(download.path, entry);
+    if (!statIfPresent(entry)) await this.#publish(download.path, entry, hash);
     this.markUsed(stored.path);
     await remove(download.path);
     return stored;
@@ -97,15 +97,12 @@ export class PluginStore {
     }
   }
 
-  async #publish(source: string, entry: string): Promise<void> {
+  async #publish(source: string, entry: string, hash: string): Promise<void> {
     const draft = await this.makeDraft();
     const content = join(draft, "package");
     try {
-      await rename(source, content).catch((error: unknown) => {
-        if (!hasCode(error, "EXDEV")) throw error;
-        return cp(source, content, { recursive: true });
-      });
-      await seal(content);
+      const twin = this.list().find((stored) => stored.hash === hash);
+      if (!twin || !(await linkFiles(twin.path, content))) await moveAndSeal(source, content);
       await rename(draft, entry).catch((error: unknown) => {
         // Another init stored the same content first.
         if (!hasCode(error, "ENOTEMPTY", "EEXIST")) throw error;
@@ -141,6 +138,29 @@ function isUntouchedFor(path: string, milliseconds: number): boolean {
   return (
     stats !== undefined && Date.now() - Math.floor(Math.min(stats.mtimeMs, stats.ctimeMs)) >= milliseconds
   );
+}
+
+/** For the same content under another name, as in the other engine's registry. False where there are no hard links. */
+async function linkFiles(from: string, to: string): Promise<boolean> {
+  try {
+    const names = await listFiles(from);
+    for (const name of names) {
+      makeDirectory(dirname(join(to, name)));
+      await link(join(from, name), join(to, name));
+    }
+    return names.length > 0;
+  } catch {
+    await remove(to);
+    return false;
+  }
+}
+
+async function moveAndSeal(from: string, to: string): Promise<void> {
+  await rename(from, to).catch((error: unknown) => {
+    if (!hasCode(error, "EXDEV")) throw error;
+    return cp(from, to, { recursive: true });
+  });
+  await seal(to);
 }
 
 /** Makes the files read-only, and flushes them so that a power cut cannot leave a short one in the store. */

@@ -4,6 +4,7 @@ import { fingerprint } from "../../base/digest.ts";
 import { entriesIn, privateDirectoryOf, readRecord, versionOf, writeAtomically } from "../../base/files.ts";
 import { leadsOutOfSandbox } from "../../base/sandboxed/pinning.ts";
 import { contentIdOf, readFileTree } from "../../source/file-tree.ts";
+import { DOWNLOADED_MODULES, MODULE_MANIFEST } from "../../terraform/module-manifest.ts";
 
 const NO_LIMITS = { bytes: Infinity, files: Infinity };
 
@@ -16,11 +17,11 @@ export async function childModulesId(
   runDirectory: string,
   signal: AbortSignal,
 ): Promise<string | undefined> {
-  const modules = join(runDirectory, ".terraform", "modules");
+  const modules = join(runDirectory, DOWNLOADED_MODULES);
   const packages = entriesIn(modules).filter((entry) => !entry.isFile());
   if (packages.length === 0) return undefined;
   const path = join(privateDirectoryOf(directory), "child-modules.json");
-  const init = versionOf(join(modules, "modules.json"));
+  const init = versionOf(join(runDirectory, MODULE_MANIFEST));
   const known = readRecord<{ init?: string; id: string }>(path);
   // A link leads to a local directory, which can change with no init.
   if (known && known.init === init && packages.every((entry) => entry.isDirectory())) return known.id;

@@ -3,36 +3,33 @@ import { basename } from "node:path";
 import type { Logger } from "pino";
 import { groupOf } from "../../api/groups.ts";
 import { isDeleted } from "../../api/object.ts";
-import type { Workspace } from "../../api/workspace.ts";
 import { Deferral } from "../../base/deferral.ts";
-import { fingerprint, sha256 } from "../../base/digest.ts";
-import { makePrivateDirectory, privateDirectoryOf } from "../../base/files.ts";
+import { fingerprint } from "../../base/digest.ts";
+import { makePrivateDirectory, namesIn, privateDirectoryOf } from "../../base/files.ts";
 import { sameJson } from "../../base/json.ts";
+import { wasSandboxed } from "../../base/sandboxed/areas.ts";
 import { repairModesTo } from "../../base/sandboxed/modes.ts";
 import { prepareGitAccess } from "../../source/index.ts";
-import { hasOption } from "../../terraform/arguments.ts";
 import { type Backend, readBackend } from "../../terraform/backend.ts";
-import { Cli, type EngineCall } from "../../terraform/cli.ts";
+import type { Cli, EngineCall } from "../../terraform/cli.ts";
+import { collectorEnvironment } from "../../terraform/collector.ts";
 import type { Declarations } from "../../terraform/declarations.ts";
 import type { Engine } from "../../terraform/engines/index.ts";
-import { environmentArguments } from "../../terraform/environment-arguments.ts";
-import type { WorkspaceIdentity } from "../identity.ts";
-import type { Inputs } from "../inputs/index.ts";
 import type { Reporter } from "../reporter.ts";
 import type { Services } from "../services.ts";
 import { atProviderOf } from "../status.ts";
 import type { ExtraArguments } from "./arguments.ts";
 import { childModulesId } from "./child-modules-id.ts";
-import { callForModule, engineGetter, type ModuleCall } from "./engine-call.ts";
+import { callForModule, engineGetter } from "./engine-call.ts";
+import { initFor, type InitSubject } from "./init-request.ts";
 import { initIfDue, type InitRequest, initWithState } from "./init.ts";
 import { outsideStateRefusal } from "./isolation/backend-rules.ts";
 import { initUnderRules } from "./isolation/init-rules.ts";
 import { isolate, type IsolationServices, NOT_ISOLATED } from "./isolation/index.ts";
 import { findLockFile, type LockFileOrigin } from "./plugin-versions.ts";
-import { BACKEND_FILE, configFiles } from "./provided-files.ts";
 import { pullModule, type PulledModule } from "./pull-policy.ts";
 import { checkAssignments } from "./variable-files.ts";
-import { writeInputs, type WrittenInputs } from "./write-inputs.ts";
+import { writeInputs } from "./write-inputs.ts";
 
 /** A directory in which the engine is ready to plan. */
 export interface WorkingDirectory {
@@ -59,29 +56,29 @@ export interface WorkingDirectory {
   initWithState(): Promise<void>;
 }
 
-export interface DirectoryRequest {
-  workspace: Workspace;
-  identity: WorkspaceIdentity;
-  inputs: Inputs;
+export interface DirectoryRequest extends InitSubject {
   /** The addresses for -replace. */
   replace: readonly string[];
   /** The plan must be the very one that is applied. */
   forApproval: boolean;
-  /** Whether a Terraform workspace may be made in the backend. */
-  mayWrite: boolean;
   /** Nothing shows that the Workspace has resources. */
   hasNoResources: boolean;
   /** Whether what a watch last showed of the store will do. */
   trustCache: boolean;
-  signal: AbortSignal;
   log: Logger;
-  /** Takes a local state out of init's sight, when the backend changes. */
-  setStateAside(runDirectory: string): Promise<void>;
 }
 
 type DirectoryServices = Pick<
   Services,
-  "engines" | "modules" | "plugins" | "objects" | "store" | "onCommand" | "onMemory"
+  | "engines"
+  | "modules"
+  | "plugins"
+  | "initResults"
+  | "objects"
+  | "store"
+  | "onCommand"
+  | "onMemory"
+  | "collectorRoomOf"
 > &
   IsolationServices;
 
@@ -107,6 +104,7 @@ export async function prepareDirectory(
   const { config, credentials, environment, isolation } = inputs;
   const parameters = workspace.spec.forProvider;
   makeDirectory(directory);
+  const isUntouched = !wasSandboxed(directory) && namesIn(directory).length === 0;
   const choice = { name: config.engine?.name ?? groupOf(workspace).engine, version: config.engine?.version };
   const engine = await engines.resolve(choice, signal);
   atProviderOf(workspace).engine = { name: engine.name, version: engine.version };
@@ -120,10 +118,11 @@ export async function prepareDirectory(
   });
   reporter.redactor.addParts(() => access.secrets);
   const logs = parameters.enableTerraformCLILogging || parameters.enableTofuCLILogging;
+  const collector = collectorEnvironment(services.collectorRoomOf?.(basename(directory)), environment.all);
   let peakBytes = 0;
   const bare: EngineCall = {
     ...{ engine, directory, signal, ...isolated.call },
-    env: { ...isolated.env, ...environment.all, ...access.env },
+    env: { ...isolated.env, ...environment.all, ...access.env, ...collector },
     scratchDirectory: privateDirectoryOf(directory),
     onText: logs ? (command, text) => log.info({ command }, reporter.redact(text)) : undefined,
     onCommand(report) {
@@ -158,9 +157,13 @@ export async function prepareDirectory(
   });
   const lockFile = await findLockFile(identity, runDirectory, { modules, store, trustCache });
   const init: InitRequest = {
-    ...initFor(request, module, written, call, args.init),
+    ...initFor(
+      request,
+      { module, written, call, args: args.init },
+      isUntouched ? services.initResults : undefined,
+    ),
     ...{ lockFile, plugins: { cache: plugins, shared: config.pluginCache !== false } },
-    sandbox: bare.sandbox && { isUntouched: isolated.isUntouched },
+    sandbox: bare.sandbox && { isUntouched },
     onStart: () => reporter.activity("Running init"),
   };
   await plugins.repairModes(directory);
@@ -202,43 +205,5 @@ export async function prepareDirectory(
       });
       if (!sameJson(findBackend(), backend)) throw new Deferral("its backend has changed", 0);
     },
-  };
-}
-
-/** What init runs with, and what makes it run again. */
-function initFor(
-  { workspace, identity, inputs, mayWrite, signal, setStateAside }: DirectoryRequest,
-  { contentId, runDirectory }: PulledModule,
-  { rootModule, variableFiles, paths }: WrittenInputs,
-  call: ModuleCall,
-  args: string[],
-): Omit<InitRequest, "lockFile" | "plugins" | "onStart"> {
-  const { environmentOptions, options } = call.variables;
-  const variables = rootModule.initReadsVariables ? [...environmentOptions, ...options] : [];
-  const allOptions = [...environmentArguments(call.env, "init"), ...variables, ...args];
-  const upgrades = hasOption(allOptions, "upgrade") && !allOptions.includes("-upgrade=false");
-  return {
-    ...{
-      cli: new Cli(call),
-      engine: call.engine,
-      directory: identity.directory,
-      runDirectory,
-      args,
-      allOptions,
-      signal,
-    },
-    workspace: { name: identity.key.externalName, mayCreate: mayWrite },
-    env: inputs.environment.all,
-    backendFile: paths.get(BACKEND_FILE),
-    always: upgrades && !isDeleted(workspace),
-    dependsOn: [
-      contentId,
-      [...configFiles(inputs)].map(([name, content]) => [name, sha256(content)]),
-      inputs.config.backendFile,
-      inputs.environment.own,
-      rootModule.initReadsVariables && variableFiles.map(({ text }) => text),
-      ...(inputs.isolation ? [inputs.isolation] : []),
-    ],
-    setStateAside: () => setStateAside(runDirectory),
   };
 }

@@ -3,6 +3,7 @@ import { fingerprint, sha256 } from "../../base/digest.ts";
 import { findCause } from "../../base/errors.ts";
 import {
   isInside,
+  lstatIfPresent,
   makePrivate,
   makePrivateDirectory,
   privateDirectoryOf,
@@ -13,7 +14,7 @@ import {
   writeAtomically,
 } from "../../base/files.ts";
 import { checkChildModules } from "../../source/index.ts";
-import { namedFiles } from "../../terraform/arguments.ts";
+import { hasOnlyOptions, namedFiles } from "../../terraform/arguments.ts";
 import { BACKEND_RECORD, SELECTED_WORKSPACE } from "../../terraform/backend.ts";
 import type { Cli } from "../../terraform/cli.ts";
 import { EngineError } from "../../terraform/diagnostics.ts";
@@ -21,10 +22,15 @@ import { initForWorkspace } from "../../terraform/hosted-workspace.ts";
 import { type PluginCache, pluginLinksOf } from "../../terraform/plugins/index.ts";
 import { LockFile } from "../../terraform/plugins/lock-file.ts";
 import type { Engine } from "../../terraform/engines/index.ts";
+import type { InitResults, InitSite } from "./init-results.ts";
 import type { LockFileOrigin } from "./plugin-versions.ts";
 
 /** Release 0.1 kept its record inside the module. */
 const FORMER_RECORD = join(".terraform", "provider-terraform-init");
+
+/** With these, init does nothing that its results do not show. */
+const PLAIN_OPTIONS =
+  "backend-config var var-file reconfigure lockfile lock lock-timeout input no-color".split(" ");
 
 /** What the last init ran with. It covers secrets, so it stays on the disk. */
 interface InitRecord {
@@ -55,6 +61,11 @@ export interface InitRequest {
   plugins: { cache: PluginCache; shared: boolean };
   /** `isUntouched`: no module has run in it yet, so its inputs alone steer init. */
   sandbox?: { isUntouched: boolean };
+  /** For a directory in which no module has run. It has those `options` and `dependsOn` that show in init's results. */
+  reuse?: { results: InitResults; options: string[]; dependsOn: unknown[] } & Pick<
+    InitSite,
+    "env" | "sourcesMayVary"
+  >;
   signal: AbortSignal;
   /** Throws if init may not run. */
   check?(): Promise<void>;
@@ -81,38 +92,41 @@ export function forgetInit(directory: string): Promise<void> {
 }
 
 /** A file that an option names, such as a mounted Secret, may change while the option stays. */
-async function fingerprintOf({
-  engine,
-  directory,
-  runDirectory,
-  allOptions,
-  plugins,
-  dependsOn,
-  sandbox,
-}: InitRequest): Promise<string> {
+async function digestNamedFiles(
+  { directory, runDirectory, sandbox }: InitRequest,
+  options: string[],
+): Promise<string[]> {
   const contents: string[] = [];
-  const paths = namedFiles(allOptions).map((path) => resolve(runDirectory, path));
+  const paths = namedFiles(options).map((path) => resolve(runDirectory, path));
   for (const path of paths.filter((each) => !sandbox || isInside(directory, each)))
     contents.push(sha256((await readIfPresent(path).catch(() => undefined)) ?? ""));
+  return contents;
+}
+
+async function fingerprintOf(request: InitRequest): Promise<string> {
+  const { engine, runDirectory, allOptions, plugins, dependsOn } = request;
+  const contents = await digestNamedFiles(request, allOptions);
   return fingerprint(engine.id, runDirectory, allOptions, contents, plugins.shared, dependsOn);
+}
+
+/** The same in every directory. The paths of their files differ, not the contents. */
+function portableFingerprint(
+  { engine, directory, runDirectory }: InitRequest,
+  options: string[],
+  dependsOn: unknown[],
+): string {
+  const portable = options.map((option) => option.replaceAll(privateDirectoryOf(directory), ""));
+  return fingerprint(engine.id, relative(directory, runDirectory), portable, dependsOn);
 }
 
 async function backendDigestOf({ sandbox, runDirectory }: InitRequest): Promise<string | undefined> {
   return sandbox && sha256((await readIfPresent(join(runDirectory, BACKEND_RECORD))) ?? "");
 }
 
-/** The same for all Workspaces whose init must download the same. The paths of their files differ, not the contents. */
-function originOf({
-  sandbox,
-  engine,
-  directory,
-  runDirectory,
-  allOptions,
-  dependsOn,
-}: InitRequest): string | undefined {
-  if (!sandbox?.isUntouched) return undefined;
-  const options = allOptions.map((option) => option.replaceAll(privateDirectoryOf(directory), ""));
-  return fingerprint(engine.id, relative(directory, runDirectory), options, dependsOn);
+/** The same for all Workspaces whose init must download the same. */
+function originOf(request: InitRequest): string | undefined {
+  const { sandbox, allOptions, dependsOn } = request;
+  return sandbox?.isUntouched ? portableFingerprint(request, allOptions, dependsOn) : undefined;
 }
 
 async function restoreLockFile({ lockFile: { stored }, runDirectory }: InitRequest): Promise<void> {
@@ -156,7 +170,17 @@ async function initBackend(request: InitRequest): Promise<void> {
   });
 }
 
-/** Runs init where something that it depends on has changed, and returns whether it did. */
+async function initOrReuse(request: InitRequest): Promise<void> {
+  const { reuse, allOptions, plugins, runDirectory } = request;
+  const isFirst = !lstatIfPresent(join(runDirectory, ".terraform"));
+  if (!reuse || !isFirst || !plugins.shared || !hasOnlyOptions(allOptions, PLAIN_OPTIONS))
+    return initBackend(request);
+  const contents = await digestNamedFiles(request, reuse.options);
+  const inputs = portableFingerprint(request, reuse.options, [reuse.dependsOn, contents]);
+  await reuse.results.reuseOr({ ...request, ...reuse, inputs }, () => initBackend(request));
+}
+
+/** Runs init, or reuses another's, where something that it depends on has changed. Returns whether it did. */
 export async function initIfDue(request: InitRequest): Promise<boolean> {
   const {
     directory,
@@ -179,7 +203,7 @@ export async function initIfDue(request: InitRequest): Promise<boolean> {
   for (const name of [SELECTED_WORKSPACE, FORMER_RECORD]) await remove(join(runDirectory, name));
   try {
     await restoreLockFile(request);
-    await initBackend(request);
+    await initOrReuse(request);
     await checkChildModules(runDirectory, request.env, request.signal);
   } catch (error) {
     // The pull policy takes this directory for the sign of a module that works.

@@ -9,6 +9,7 @@ import {
   isOverride,
   type RootModule,
   scanRootModule,
+  unscannedRootModule,
 } from "../../terraform/declarations.ts";
 import type { EngineName } from "../../terraform/engines/index.ts";
 import { environmentArguments } from "../../terraform/environment-arguments.ts";
@@ -71,7 +72,7 @@ export async function writeInputs(
   // Only a Workspace with variables pays for the scan.
   const rootModule = hasVariables(workspace, inputs)
     ? await scanRootModule(runDirectory, engine)
-    : { declarations: new Map(), initReadsVariables: false, encrypts: false };
+    : unscannedRootModule();
   const files = variableFiles(groupOf(workspace), inputs.variables, rootModule.declarations);
   const outside = privateFiles(inputs, files);
   const place = join(privateDirectoryOf(directory), "inputs");

@@ -27,6 +27,8 @@ export interface Review {
   plan: Plan;
   /** The plan may not be applied yet. */
   held: boolean;
+  /** Its id, where it lacks an approval. */
+  awaitedId?: string;
   /** Applying it uses an approval up. */
   usesApproval: boolean;
   /** What the plan policies say of it. */
@@ -141,7 +143,7 @@ export class Approval {
     objection?: string,
   ): Promise<Review> {
     const { workspace, gate, reporter, user } = this;
-    const json = ids.jsonOf(planned.plan);
+    const json = ids.jsonOf(planned.plan, planned.waited?.json);
     const fresh = await gate.judge(operation, json);
     const mayWait =
       this.#isRequiredFor(planned.plan) || fresh.approvals.length > 0 || objection !== undefined;
@@ -169,7 +171,8 @@ export class Approval {
     else removeCondition(workspace, CONDITION);
     const missingApproval = isMissing ? reporter.annotateCommand(Annotation.approvedPlan, id) : undefined;
     const agreed = user ? await user.agrees({ plan, text, missingApproval, judgement }) : !isMissing;
-    return { plan, held: !agreed || !permits(judgement), usesApproval, judgement };
+    const awaitedId = isMissing ? id : undefined;
+    return { plan, held: !agreed || !permits(judgement), awaitedId, usesApproval, judgement };
   }
 
   #askFor(id: string, { approvals }: Judgement, objection?: string): void {

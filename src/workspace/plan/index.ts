@@ -23,6 +23,8 @@ export interface Planned {
   plan: Plan;
   /** The one that the plan began from. */
   state?: StateSummary;
+  /** Set where it is no new plan, but the one that has waited under this id. */
+  waited?: { id: string; json: string };
   /** Plans once more, in the same way. */
   again?(): Promise<Planned>;
 }
@@ -58,6 +60,13 @@ export class Planner {
     const planned = await this.planWith(directory.args.plan, mayBeLocked);
     if (!custody.isReadableOnDisk) await custody.blockIfLost(planned.state);
     return planned;
+  }
+
+  /** The state as it is now, for a plan that was made earlier. */
+  async currentState(): Promise<StateSummary | undefined> {
+    const state = await this.custody.read();
+    await this.custody.blockIfLost(state);
+    return state;
   }
 
   /** What `destroy` would do. */

@@ -3,9 +3,10 @@ import { Annotation } from "../../api/annotations.ts";
 import { annotationOf, isDeleted } from "../../api/object.ts";
 import type { Workspace } from "../../api/workspace.ts";
 import { sha256 } from "../../base/digest.ts";
-import { isInside, readIfPresent, readRecord } from "../../base/files.ts";
+import { isInside, readIfPresent } from "../../base/files.ts";
 import { canonicalJson } from "../../base/json.ts";
 import { configurationFiles } from "../../terraform/declarations.ts";
+import { readModuleManifest } from "../../terraform/module-manifest.ts";
 import { LockFile } from "../../terraform/plugins/lock-file.ts";
 import { holdsAnything, type StateSummary } from "../../terraform/state-file.ts";
 import type { WorkingDirectory } from "../directory/index.ts";
@@ -42,8 +43,7 @@ const READS_OTHER_FILES = /\b(?:template)?file\w*\((?!\s*(?:"\$\{)?path\.module\
 
 /** Whether plantimestamp() is all that can give the module other values from the same inputs and data sources. */
 export async function variesOnlyWithTime({ path, module, engine }: WorkingDirectory): Promise<boolean> {
-  const manifest = join(module.runDirectory, ".terraform", "modules", "modules.json");
-  const children = readRecord<{ Modules?: { Dir: string }[] }>(manifest)?.Modules ?? [];
+  const children = readModuleManifest(module.runDirectory);
   let readsTime = false;
   for (const place of new Set([".", ...children.map(({ Dir }) => Dir)])) {
     const directory = resolve(module.runDirectory, place);

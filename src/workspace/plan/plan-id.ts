@@ -1,6 +1,7 @@
 import { randomBytes, randomUUID } from "node:crypto";
 import { dirname, join } from "node:path";
 import type { Workspace } from "../../api/workspace.ts";
+import { Deferral } from "../../base/deferral.ts";
 import { readIfPresent, writeAtomically } from "../../base/files.ts";
 import { sameJson } from "../../base/json.ts";
 import type { Redactor } from "../../base/redactor.ts";
@@ -42,12 +43,25 @@ export interface PlanContext {
 
 /** Tells whether a plan is still the one that was shown, and otherwise gives it a new id and stores it for `show`. */
 export class PlanIdentifier {
+  /** By the plan's file. */
+  readonly #documents = new Map<string, Promise<string>>();
+
   constructor(private readonly context: PlanContext) {}
 
   /** Gives what `show -json` says of a plan, for one process however often it is called. Undefined if it is not saved. */
-  jsonOf({ file }: Plan): PlanJson | undefined {
-    let text: Promise<string> | undefined;
-    return file === undefined ? undefined : () => (text ??= this.context.directory.cli.show(file, "json"));
+  jsonOf({ file }: Pick<Plan, "file">, known?: string): PlanJson | undefined {
+    if (file === undefined) return undefined;
+    if (known !== undefined) this.#documents.set(file, Promise.resolve(known));
+    return () => {
+      const document = this.#documents.get(file) ?? this.context.directory.cli.show(file, "json");
+      this.#documents.set(file, document);
+      return document;
+    };
+  }
+
+  /** They can be large, and an apply long. */
+  forgetDocuments(): void {
+    this.#documents.clear();
   }
 
   /** `mayWait`: it takes an approval, so it is saved, and its id has to outlast the passing of time. */
@@ -65,6 +79,11 @@ export class PlanIdentifier {
     const { plan, state } = planned;
     const { workspace, identity, inputs, directory, store, redactor } = this.context;
     const known = await readPlanRecord(store, identity.uid);
+    if (planned.waited) {
+      if (known?.id !== planned.waited.id || known.id !== idOf(known))
+        throw new Deferral("the plan that waited is no longer the one that is shown", 0);
+      return { id: known.id, text: known.text, plan };
+    }
     const salt = known?.salt ?? randomBytes(32).toString("hex");
     const fresh = json && valuesOf(await json());
     const outline = fresh?.outline ?? [plan.changes, plan.outputChanges];
@@ -122,6 +141,6 @@ export class PlanIdentifier {
   }
 
   async #read(file: string): Promise<PlanValues> {
-    return valuesOf(await this.context.directory.cli.show(file, "json"));
+    return valuesOf(await this.jsonOf({ file })!());
   }
 }

@@ -1,8 +1,8 @@
 import { join } from "node:path";
 import { keyOf } from "../../../api/object.ts";
 import { attempt, explain, findCause } from "../../../base/errors.ts";
-import { namesIn, privateDirectoryOf, writeIfChanged } from "../../../base/files.ts";
-import { markSandboxed, wasSandboxed } from "../../../base/sandboxed/areas.ts";
+import { privateDirectoryOf, writeIfChanged } from "../../../base/files.ts";
+import { markSandboxed } from "../../../base/sandboxed/areas.ts";
 import { repairMode, repairModesUnder } from "../../../base/sandboxed/modes.ts";
 import { stagingOf } from "../../../source/index.ts";
 import { readSharedCliConfiguration } from "../../../terraform/cli-configuration.ts";
@@ -26,11 +26,9 @@ export interface Isolated {
   env: Record<string, string>;
   call: Pick<EngineCall, "sandbox" | "during">;
   git: { env: Record<string, string>; confinement?: Confinement };
-  /** No code of a module has ever run in this sandbox. */
-  isUntouched: boolean;
 }
 
-export const NOT_ISOLATED: Isolated = { env: {}, call: {}, git: { env: {} }, isUntouched: false };
+export const NOT_ISOLATED: Isolated = { env: {}, call: {}, git: { env: {} } };
 
 interface Site {
   directory: string;
@@ -94,7 +92,6 @@ export async function isolate(
   reporter: Reporter,
 ): Promise<Isolated> {
   const { directory, engine, isolation } = site;
-  const isUntouched = !wasSandboxed(directory) && namesIn(directory).length === 0;
   const tokens = await openTokenFiles(site, services.serviceAccounts, reporter);
   const temporary = new TemporaryFolder(directory);
   const { text, mirrors } = await attempt("cannot read the provider's CLI configuration", () =>
@@ -128,6 +125,5 @@ export async function isolate(
       sandbox: confinements && { confinement: confinements.engine, temporaryDirectory: temporary.path },
     },
     git: { env: gitEnv ?? {}, confinement: confinements?.git },
-    isUntouched,
   };
 }

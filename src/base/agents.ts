@@ -1,0 +1,21 @@
+import { readFileSync } from "node:fs";
+import { Agent } from "node:https";
+import { createSecureContext } from "node:tls";
+import { versionOf } from "./files.ts";
+
+const IDLE_MS = 5000;
+const MAX_AGENTS = 16;
+
+/** Connections are shared, which lends nothing: each request carries its own credentials. */
+const agents = new Map<string, Agent>();
+
+export function agentTrusting(caFile: string): Agent {
+  const key = `${caFile} ${versionOf(caFile)}`;
+  // An agent that is dropped closes its connections when they fall idle.
+  if (!agents.has(key) && agents.size >= MAX_AGENTS) agents.clear();
+  if (!agents.has(key)) {
+    const secureContext = createSecureContext({ ca: readFileSync(caFile) });
+    agents.set(key, new Agent({ keepAlive: true, timeout: IDLE_MS, secureContext }));
+  }
+  return agents.get(key)!;
+}

@@ -1,0 +1,223 @@
+import { readFileSync, rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
+import { kubernetesBackend } from "../../support/backends.ts";
+import { startWithEngine } from "../../support/engine-provider.ts";
+import { ENGINES } from "../../support/engines.ts";
+import { startGitServer } from "../../support/git-server.ts";
+import { PLUGIN_ADDRESS, pluginModule, startPluginMirror } from "../../support/plugin-mirror.ts";
+import { realPlugins } from "../../support/real-plugins.ts";
+import { CAN_CONFINE, startTenantsProvider } from "../../support/tenants.ts";
+import { useWorld } from "../../support/use-world.ts";
+
+const world = useWorld({ controllers: false });
+let git;
+beforeAll(async () => void (git = await startGitServer()));
+afterAll(() => git.stop());
+
+const REUSED = ["plan", "apply"];
+const OWN = ["init", ...REUSED];
+const LOCK_FILE = ".terraform.lock.hcl";
+const saying = (word) => `output "word" { value = "${word}" }\n`;
+const calling = (source) =>
+  `module "child" { source = "${source}" }\noutput "word" { value = module.child.word }\n`;
+const RANDOM = 'resource "random_pet" "this" {}\n';
+
+let count = 0;
+async function create(provider, forProvider, options) {
+  const workspace = await world.workspace(`w${++count}`, forProvider, options);
+  const outputs = await workspace.outputs();
+  return { workspace, ...outputs, commands: provider.commands(workspace) };
+}
+
+async function startWithMirror(versions) {
+  const mirror = await startPluginMirror({ versions });
+  onTestFinished(() => mirror.stop());
+  const TF_CLI_CONFIG_FILE = join(world.directory(), "mirror.tfrc");
+  writeFileSync(TF_CLI_CONFIG_FILE, mirror.terraformrc);
+  return {
+    mirror,
+    TF_CLI_CONFIG_FILE,
+    provider: await world.startProvider({ env: { ...mirror.env, TF_CLI_CONFIG_FILE } }),
+  };
+}
+
+describe.each(ENGINES)("$title", (engine) => {
+  test("a second Workspace of a module with a plugin, a child and a backend runs no init, and has a state of its own", async () => {
+    const provider = await startWithEngine(world, engine);
+    const backend = kubernetesBackend(world);
+    const config = await world.config("remote", { configuration: backend.configuration }, engine);
+    const repository = await git.createRepository(`local-child-${engine.component}`, {
+      "main.tf":
+        'variable "word" {}\nmodule "child" { source = "./child" }\noutput "word" { value = var.word }\n',
+      "child/main.tf": RANDOM,
+    });
+    const of = (value) => ({ source: "Remote", module: repository.address, vars: [{ key: "word", value }] });
+    const first = await create(provider, of("one"), config);
+    const second = await create(provider, of("two"), config);
+    expect([first.commands[0], second.word]).toEqual(["init", "two"]);
+    expect(second.commands.filter((command) => command === "init")).toEqual([]);
+    const [one, two] = await Promise.all(
+      [first, second].map(({ workspace }) => backend.state(workspace.name)),
+    );
+    expect([one.outputs.word.value, two.outputs.word.value, two.resources.length]).toEqual(["one", "two", 1]);
+
+    // Nothing of the second may lie in the first one's directory.
+    await first.workspace.delete();
+    rmSync(provider.directoryOf(first.workspace), { recursive: true, force: true });
+    await second.workspace.delete();
+    expect(provider.commands(second.workspace)).not.toContain("init");
+  });
+
+  test("a child module is downloaded for each, so a moved branch and the plugins that it needs are seen", async () => {
+    const provider = await startWithEngine(world, engine);
+    const child = await git.createRepository(`moving-${engine.component}`, { "main.tf": saying("old") });
+    const module = calling(`${child.address}?ref=main`);
+    await create(provider, module, engine);
+    expect((await create(provider, module, engine)).commands).toEqual(["get", ...REUSED]);
+    await child.commit({ "main.tf": saying("new") + RANDOM });
+    const third = await create(provider, module, engine);
+    expect([third.word, third.commands.slice(-3)]).toEqual(["new", OWN]);
+  });
+});
+
+test("a changed commit or lock file, or a new version in the mirror, gets an init of its own", async () => {
+  const versions = ["1.0.0"];
+  const { provider } = await startWithMirror(versions);
+  const repository = await git.createRepository("versions", { "main.tf": pluginModule() });
+  const next = async () => {
+    const { plugin_version, commands, workspace } = await create(provider, {
+      source: "Remote",
+      module: repository.address,
+    });
+    locks[plugin_version] = readFileSync(join(provider.directoryOf(workspace), LOCK_FILE), "utf8");
+    return [plugin_version, commands];
+  };
+  const locks = {};
+  expect([await next(), await next()]).toEqual([
+    ["1.0.0", OWN],
+    ["1.0.0", REUSED],
+  ]);
+  versions.push("2.0.0");
+  expect([await next(), await next()]).toEqual([
+    ["2.0.0", OWN],
+    ["2.0.0", REUSED],
+  ]);
+  await repository.commit({ [LOCK_FILE]: locks["1.0.0"] });
+  expect([await next(), await next()]).toEqual([
+    ["1.0.0", OWN],
+    ["1.0.0", REUSED],
+  ]);
+  await repository.commit({ [LOCK_FILE]: null, "main.tf": pluginModule("< 2.0.0") });
+  expect(await next()).toEqual(["1.0.0", OWN]);
+  expect(await provider.metric("provider_terraform_reused_results_total", { command: "init" })).toBe(3);
+});
+
+test("on an empty disk each Workspace keeps the versions of its stored lock file", async () => {
+  const versions = ["1.0.0"];
+  const { provider, mirror, TF_CLI_CONFIG_FILE } = await startWithMirror(versions);
+  const older = [await create(provider, pluginModule()), await create(provider, pluginModule())];
+  versions.push("2.0.0");
+  const newer = await create(provider, pluginModule());
+  await world.lose(provider);
+
+  const args = ["--max-reconcile-rate=1"];
+  const successor = await world.startProvider({ args, env: { ...mirror.env, TF_CLI_CONFIG_FILE } });
+  const found = [];
+  for (const { workspace } of [...older, newer]) {
+    await workspace.reconcile();
+    const lock = readFileSync(join(successor.directoryOf(workspace), LOCK_FILE), "utf8");
+    found.push(new RegExp(`${PLUGIN_ADDRESS}" {\\s*version\\s*= "(.*)"`).exec(lock)[1]);
+  }
+  expect(found).toEqual(["1.0.0", "1.0.0", "2.0.0"]);
+  expect(successor.commands().filter((command) => command === "init")).toHaveLength(2);
+});
+
+test("another engine, credential, environment or option gets an init of its own", async () => {
+  const provider = await startWithEngine(
+    world,
+    ENGINES.find(({ component }) => component === "terraform"),
+  );
+  const secretRef = await world.secret("login", { token: "one" });
+  const spec = { credentials: [{ filename: "token", source: "Secret", secretRef }] };
+  const config = await world.config("login", spec, { group: "tf.upbound.io" });
+  const module = RANDOM + saying("same");
+  const commandsOf = async (more, options = config) =>
+    (await create(provider, { module, ...more }, options)).commands;
+  expect([await commandsOf(), await commandsOf()]).toEqual([OWN, REUSED]);
+  await world.secret("login", { token: "two" });
+  expect([await commandsOf(), await commandsOf()]).toEqual([OWN, REUSED]);
+  expect(await commandsOf({ env: [{ name: "TF_TOKEN_example_test", value: "other" }] })).toEqual(OWN);
+  const upgrading = { initArgs: ["-upgrade"] };
+  const uncached = await world.config("uncached", { pluginCache: false }, { group: "tf.upbound.io" });
+  for (const again of [0, 1]) {
+    expect(await commandsOf(upgrading), again).toEqual(OWN);
+    expect(await commandsOf({}, uncached), again).toEqual(OWN);
+  }
+});
+
+test("the same module on the other engine gets an init of its own", async () => {
+  const provider = await world.startProvider({
+    env: { TF_CLI_CONFIG_FILE: await realPlugins(world.directory()) },
+  });
+  await create(provider, RANDOM + saying("same"));
+  const { commands, workspace } = await create(
+    provider,
+    RANDOM + saying("same"),
+    await world.config("tofu", { engine: { name: "OpenTofu" } }),
+  );
+  expect(commands).toEqual(OWN);
+  expect(readFileSync(join(provider.directoryOf(workspace), LOCK_FILE), "utf8")).toContain(
+    "registry.opentofu.org",
+  );
+});
+
+test("a credential that the server no longer takes opens no private child module", async () => {
+  const provider = await world.startProvider();
+  const auth = { username: "team", password: "first-password" };
+  const child = await git.createRepository("private", { "main.tf": saying("private") }, { auth });
+  const secretRef = await world.secret("git", { credentials: child.gitCredentials });
+  const config = await world.config("git", {
+    credentials: [{ filename: ".git-credentials", source: "Secret", secretRef }],
+  });
+  expect((await create(provider, calling(child.address), config)).word).toBe("private");
+  child.auth = { ...auth, password: "second-password" };
+  expect(await (await world.workspace("late", calling(child.address), config)).failure()).toMatch(
+    /download module/,
+  );
+});
+
+test("OpenTofu's backend is each Workspace's own where a variable names it", async () => {
+  const provider = await world.startProvider();
+  const config = await world.config("tofu", { engine: { name: "OpenTofu" } });
+  const backends = [kubernetesBackend(world, "left"), kubernetesBackend(world, "right")];
+  const module = `variable "suffix" {}\n${backends[0].configuration.replace('"left"', "var.suffix")}${saying("x")}`;
+  for (const [index, value] of ["left", "right"].entries()) {
+    const { workspace, commands } = await create(
+      provider,
+      { module, vars: [{ key: "suffix", value }] },
+      config,
+    );
+    expect(commands.slice(0, 2)).toEqual(["init", "plan"]);
+    expect((await backends[index].state(workspace.name)).outputs.word.value).toBe("x");
+  }
+});
+
+test.runIf(CAN_CONFINE)(
+  "a sandbox reuses an init, and gets nothing that an earlier module wrote",
+  async () => {
+    const provider = await startTenantsProvider(world, {
+      env: { TF_CLI_CONFIG_FILE: await realPlugins(world.directory()) },
+    });
+    const config = await world.config("sandboxed", { isolation: "Sandbox" });
+    const module = `${RANDOM}resource "terraform_data" "scribble" {
+    provisioner "local-exec" { command = "echo '# scribbled' >> ${LOCK_FILE}" }
+  }\n${saying("x")}`;
+    await create(provider, module, config);
+    const { workspace } = await create(provider, module, config);
+    expect(await provider.metric("provider_terraform_engine_runs_total", { command: "init" })).toBe(1);
+    expect(
+      readFileSync(join(provider.directoryOf(workspace), LOCK_FILE), "utf8").match(/scribbled/g),
+    ).toHaveLength(1);
+  },
+);
