@@ -1,4 +1,4 @@
-import { hash } from "node:crypto";
+import { hash, randomUUID } from "node:crypto";
 
 export function sha256(content: string | Uint8Array): string {
   return hash("sha256", content);
@@ -7,4 +7,11 @@ export function sha256(content: string | Uint8Array): string {
 /** A short name for a list of JSON values. */
 export function fingerprint(...parts: unknown[]): string {
   return sha256(JSON.stringify(parts)).slice(0, 32);
+}
+
+const salt = randomUUID();
+
+/** A key for a large Map, at a fraction of the text's memory. It has 52 bits, and differs between processes. */
+export function numberFor(text: string): number {
+  return parseInt(sha256(salt + text).slice(0, 13), 16);
 }

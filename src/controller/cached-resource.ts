@@ -4,6 +4,7 @@ import type { Managed } from "../api/workspace.ts";
 import { fingerprint } from "../base/digest.ts";
 import { conditionOf } from "./conditions.ts";
 import { hasFinalizer } from "./own-metadata.ts";
+import { ownPollInterval } from "./timing.ts";
 
 export interface ConfigReference {
   kind: "ProviderConfig" | "ClusterProviderConfig" | (string & {});
@@ -16,7 +17,9 @@ export interface CachedResource {
   uid: string;
   /** Changes when a pass is due, and not by the provider's own writes. */
   signature: string;
-  /** Nothing shows that anybody waits for it. */
+  /** Something was asked of it that no pass has answered yet. */
+  edited: boolean;
+  /** It is not edited, and nothing is wrong with it. */
   settled: boolean;
   ready: boolean;
   synced: boolean;
@@ -24,6 +27,8 @@ export interface CachedResource {
   labels?: Record<string, string>;
   controllerUid?: string;
   tenant: string;
+  /** Its own interval, if it has one. */
+  pollMs?: number;
   config: ConfigReference;
 }
 
@@ -54,22 +59,20 @@ export function toCachedResource(resource: Managed): CachedResource {
   const request = metadata.annotations?.[Annotation.reconcileRequestedAt];
   const current = status?.observedGeneration === metadata.generation;
   const allTrue = status?.conditions?.every((condition) => condition.status === "True") ?? false;
+  const isAsked = Boolean(request) && request !== status?.lastHandledReconcileAt;
+  const edited = !current || deleting || isAsked || !hasFinalizer(metadata);
   return {
     uid: metadata.uid,
     signature: signatureOf(resource),
-    settled:
-      ready &&
-      allTrue &&
-      current &&
-      !deleting &&
-      hasFinalizer(metadata) &&
-      (!request || request === status?.lastHandledReconcileAt),
+    edited,
+    settled: ready && allTrue && !edited,
     ready,
     synced: conditionOf(resource, "Synced")?.status === "True",
     deleting,
     labels: metadata.labels,
     controllerUid: controllerOf(metadata)?.uid,
     tenant: metadata.namespace ?? metadata.labels?.["crossplane.io/claim-namespace"] ?? "",
+    pollMs: ownPollInterval(resource),
     config: configReferenceOf(resource),
   };
 }

@@ -62,7 +62,7 @@ export class ConfigControllers {
     private readonly resources: ReadonlyMap<string, CachedResource>,
   ) {
     this.#usages = new Informer(
-      { ...manager, type: resourceType(group, "ProviderConfigUsage") },
+      { ...manager, type: resourceType(group, "ProviderConfigUsage"), forgetsVersions: true },
       toCachedUsage,
     );
     this.#usages.onChange((_, now, before) => !now && this.#wake(before?.config));

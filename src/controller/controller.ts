@@ -11,6 +11,9 @@ import type { Claim, Slots } from "./slots.ts";
 /** An outage is no fault of the object, so it earns no longer back-off. */
 const OUTAGE_RETRY_MS = 2000;
 
+/** A number is the milliseconds until a poll. */
+export type FirstDelay = "none" | "behind-changes" | number;
+
 export interface ControllerOptions<T extends KubeObject, Entry> {
   name: string;
   informer: Informer<T, Entry>;
@@ -18,8 +21,8 @@ export interface ControllerOptions<T extends KubeObject, Entry> {
   reconcile(key: string, turn: Turn, stopping: AbortSignal): Promise<Result>;
   /** Whether this change calls for a pass. */
   wakes(now: Entry, before: Entry | undefined): boolean;
-  /** How long objects that this replica has just been given may wait. Absent or undefined: not at all. */
-  firstDelays?(keys: string[]): Promise<(key: string, entry: Entry) => number | undefined>;
+  /** For objects that this replica has just been given. Absent, none waits. */
+  firstDelays?(keys: string[]): Promise<(key: string, entry: Entry) => FirstDelay>;
   tenantOf?(entry: Entry): string;
   claimOf?(entry: Entry): Claim;
   slots: { light: Slots; heavy: Slots };
@@ -92,8 +95,9 @@ export class Controller<T extends KubeObject, Entry> {
     const delayOf = gained.length > 0 ? await firstDelays?.(gained) : undefined;
     for (const key of gained) {
       const entry = informer.entries.get(key);
-      const delay = entry && delayOf?.(key, entry);
-      if (delay === undefined) this.wake(key);
+      const delay = (entry && delayOf?.(key, entry)) ?? "none";
+      if (delay === "none") this.wake(key);
+      else if (delay === "behind-changes") this.#queue.addBehindChanges(key);
       else this.#queue.addPoll(key, delay);
     }
   }

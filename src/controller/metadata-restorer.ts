@@ -17,6 +17,8 @@ export interface RestorerOptions<R extends Managed> {
   events: EventRecorder;
   log: Logger;
   signal: AbortSignal;
+  /** What `see` last returned for it. */
+  knownAnnotations(resource: R): Record<string, string> | undefined;
   /** For one that lost its finalizer while nobody watched. Undefined unless its status shows that it had one. */
   recoverAnnotations(resource: R): Record<string, string> | undefined;
 }
@@ -26,30 +28,24 @@ export interface RestorerOptions<R extends Managed> {
  * Every replica does so, since the owner may be down. Each patch names a resourceVersion, so only one succeeds.
  */
 export class MetadataRestorer<R extends Managed> {
-  /** The annotations are JSON text, which takes less memory. */
-  readonly #known = new Map<string, { uid: string; annotations: string }>();
   readonly #due = new Map<string, Restoration>();
 
   constructor(private readonly options: RestorerOptions<R>) {}
 
-  /** To be called with every version that the watch shows. */
-  see(resource: R): void {
+  /** To be called with every version that the watch shows. Returns the annotations to remember for the next. */
+  see(resource: R): Record<string, string> | undefined {
     const { metadata } = resource;
     const key = keyOf(metadata);
     const known =
-      this.#annotationsOf(resource) ??
+      this.options.knownAnnotations(resource) ??
       (hasFinalizer(metadata) ? undefined : this.options.recoverAnnotations(resource));
     const restoration = known && restorationOf(metadata, known);
-    if (known || hasFinalizer(metadata)) {
-      const annotations = { ...restoration?.metadata.annotations, ...metadata.annotations };
-      this.#known.set(key, {
-        uid: metadata.uid,
-        annotations: JSON.stringify(ownAnnotationsOf({ annotations })),
-      });
-    }
-    if (!restoration) return void this.#due.delete(key);
-    this.#due.set(key, restoration);
-    void this.#restore(resource, restoration);
+    if (restoration) {
+      this.#due.set(key, restoration);
+      void this.#restore(resource, restoration);
+    } else this.#due.delete(key);
+    const annotations = { ...restoration?.metadata.annotations, ...metadata.annotations };
+    return known || hasFinalizer(metadata) ? ownAnnotationsOf({ annotations }) : undefined;
   }
 
   forget(key: string): void {
@@ -59,20 +55,12 @@ export class MetadataRestorer<R extends Managed> {
         "it was deleted before its finalizer could be put back, so nothing was destroyed; its state is kept",
       );
     }
-    this.#known.delete(key);
   }
 
   /** A pass must wait for them, or it would take the resource for a new one. */
   lacksAnnotations(resource: R): boolean {
-    const known = this.#annotationsOf(resource);
+    const known = this.options.knownAnnotations(resource);
     return (known && restorationOf(resource.metadata, known))?.metadata.annotations !== undefined;
-  }
-
-  #annotationsOf({ metadata }: R): Record<string, string> | undefined {
-    const known = this.#known.get(keyOf(metadata));
-    return known?.uid === metadata.uid
-      ? (JSON.parse(known.annotations) as Record<string, string>)
-      : undefined;
   }
 
   async #restore(resource: R, restoration: Restoration): Promise<void> {

@@ -45,6 +45,8 @@ interface Item {
   runningSince?: number;
   /** It changed during its pass. */
   dirty?: boolean;
+  /** It may have changed unseen, so its next pass is no routine. */
+  isUnsure?: boolean;
   timer?: NodeJS.Timeout;
 }
 
@@ -74,6 +76,12 @@ export class WorkQueue {
   /** A routine pass later, unless one is due anyway. */
   addPoll(key: string, afterMs: number): void {
     if (!this.#items.has(key)) this.#later(key, this.#item(key), afterMs, "poll", true);
+  }
+
+  /** A pass like one for a change, which waits in line like a poll. */
+  addBehindChanges(key: string): void {
+    if (!this.#items.has(key))
+      this.#enqueue(key, Object.assign(this.#item(key), { isUnsure: true }), "poll", false);
   }
 
   forget(key: string): void {
@@ -148,8 +156,9 @@ export class WorkQueue {
     const result = await this.options.run(key, {
       takeSlot,
       leaveSlot: () => heavySlot?.(),
-      routine: urgency === "poll",
+      routine: urgency === "poll" && !item.isUnsure,
     });
+    item.isUnsure &&= result.next === "slot";
     item.runningSince = undefined;
     this.#schedule(key, item, result, urgency);
     first();

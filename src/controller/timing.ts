@@ -3,7 +3,8 @@ import type { Managed } from "../api/workspace.ts";
 import { parseDuration } from "../base/duration.ts";
 
 const SHORTEST_POLL_MS = 100;
-const WIDEST_SPREAD_MS = 1000;
+const FIRST_GAP_MS = 1000;
+const EARLY_POLLS = 10;
 
 export interface Timing {
   pollMs: number;
@@ -13,10 +14,13 @@ export interface Timing {
   graceMs: number;
 }
 
-/** The resource's own, or else the provider's. */
-export function pollIntervalOf(resource: Managed, { pollMs }: Pick<Timing, "pollMs">): number {
+export function ownPollInterval(resource: Managed): number | undefined {
   const own = parseDuration(resource.metadata.annotations?.[Annotation.pollInterval] ?? "") ?? 0;
-  return own > 0 ? own : pollMs;
+  return own > 0 ? own : undefined;
+}
+
+export function pollIntervalOf(resource: Managed, { pollMs }: Pick<Timing, "pollMs">): number {
+  return ownPollInterval(resource) ?? pollMs;
 }
 
 /** The interval, give or take the jitter. Jitter never takes more than half of it. */
@@ -28,9 +32,14 @@ export function pollDelay(resource: Managed, timing: Timing, random = Math.rando
   );
 }
 
-/** The delays of the first polls after a restart or a handover: a second apart, and all within one interval. */
-export function spreadPolls(count: number, { pollMs }: Timing): () => number {
-  const step = Math.min(WIDEST_SPREAD_MS, pollMs / count);
+/**
+ * The delays of the first polls after a restart or a handover, each within its resource's interval. The first ones come
+ * a second apart, as an input may have changed meanwhile and a few are no load. Then the gaps widen to an even spread.
+ */
+export function spreadPolls(count: number, timing: Pick<Timing, "pollMs">): (pollMs?: number) => number {
   let given = 0;
-  return () => step * given++;
+  return (pollMs = timing.pollMs) => {
+    const place = given++;
+    return Math.min((place / count) * pollMs, place * FIRST_GAP_MS * Math.max(1, place / EARLY_POLLS));
+  };
 }

@@ -3,6 +3,7 @@ import type { ResourceType } from "../api/groups.ts";
 import { asController, keyOf, nameOfKey } from "../api/object.ts";
 import type { ProviderConfig, ProviderConfigUsage } from "../api/provider-config.ts";
 import type { Managed } from "../api/workspace.ts";
+import { share } from "../base/compact.ts";
 import { sameJson } from "../base/json.ts";
 import { hasStatus, ignoring } from "../kube/api-error.ts";
 import type { Draft, KubeClient } from "../kube/client.ts";
@@ -17,7 +18,9 @@ export interface CachedUsage {
 
 export function toCachedUsage({ metadata, providerConfigRef }: ProviderConfigUsage): CachedUsage {
   const { kind = "ProviderConfig", name } = providerConfigRef as Partial<ConfigReference> & { name: string };
-  return { config: { kind, name, namespace: kind === "ProviderConfig" ? metadata.namespace : undefined } };
+  return share({
+    config: { kind, name, namespace: kind === "ProviderConfig" ? metadata.namespace : undefined },
+  });
 }
 
 export interface UsageOptions {

@@ -1,6 +1,7 @@
 import type { Logger } from "pino";
 import type { ResourceType } from "../api/groups.ts";
 import { keyOf, type KubeObject } from "../api/object.ts";
+import { flatten } from "../base/compact.ts";
 import { explain } from "../base/errors.ts";
 import { pause } from "../base/waiting.ts";
 import { hasStatus } from "./api-error.ts";
@@ -54,6 +55,11 @@ export async function listAndWatch<T extends KubeObject>(
   }
 }
 
+export interface InformerOptions extends WatchOptions {
+  /** Saves the memory of the versions. Each new listing then reports every object as changed. */
+  forgetsVersions?: boolean;
+}
+
 export type ChangeListener<Entry> = (key: string, now: Entry | undefined, before: Entry | undefined) => void;
 
 /** The current objects of one kind. Of each it keeps only what `reduce` returns, so memory stays small. */
@@ -69,8 +75,8 @@ export class Informer<T extends KubeObject, Entry> {
   #onForbidden!: () => void;
 
   constructor(
-    private readonly options: WatchOptions,
-    private readonly reduce: (object: T) => Entry,
+    private readonly options: InformerOptions,
+    private readonly reduce: (object: T, key: string) => Entry,
   ) {
     this.synced = new Promise((resolve) => (this.#onSynced = resolve));
     this.forbidden = new Promise((resolve) => (this.#onForbidden = resolve));
@@ -102,11 +108,11 @@ export class Informer<T extends KubeObject, Entry> {
   }
 
   #put(object: T): void {
-    const key = keyOf(object.metadata);
+    const key = flatten(keyOf(object.metadata));
     if (this.#versions.get(key) === object.metadata.resourceVersion) return;
     const before = this.entries.get(key);
-    const now = this.reduce(object);
-    this.#versions.set(key, object.metadata.resourceVersion);
+    const now = this.reduce(object, key);
+    if (!this.options.forgetsVersions) this.#versions.set(key, object.metadata.resourceVersion);
     this.entries.set(key, now);
     for (const listener of this.#listeners) listener(key, now, before);
   }

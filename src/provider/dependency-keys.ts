@@ -2,7 +2,7 @@ import { type ApiGroup, resourceType } from "../api/groups.ts";
 import { controllerOf, nameOfKey } from "../api/object.ts";
 import type { Workspace } from "../api/workspace.ts";
 import { dependencyKey } from "../controller/dependencies.ts";
-import { configReferenceOf } from "../controller/cached-resource.ts";
+import type { ConfigReference } from "../controller/cached-resource.ts";
 import { CONFIG_MAPS, SECRETS } from "../kube/types.ts";
 import { type FluxReference, fluxTypes, parseFluxAddress } from "../workspace/inputs/flux.ts";
 import { type OutputReference, outputReferencesOf } from "../workspace/inputs/output-reference.ts";
@@ -28,15 +28,20 @@ function selectorKeys(
   return [selectorKey(group, metadata.namespace, controller ?? label ?? "")];
 }
 
-/** The objects whose change must reach this Workspace. */
+export function dependencyOnConfig(group: ApiGroup, config: ConfigReference): string {
+  return dependencyKey(
+    { apiVersion: resourceType(group, "Workspace").apiVersion, kind: config.kind },
+    config,
+  );
+}
+
+/** The other objects whose change must reach this Workspace. */
 export function dependenciesOfWorkspace(group: ApiGroup, workspace: Workspace): string[] {
   const { vars = [], varFiles = [], env = [] } = workspace.spec.forProvider;
   const { namespace } = workspace.metadata;
   const type = resourceType(group, "Workspace");
-  const config = configReferenceOf(workspace);
   const flux = fluxReferenceOf(workspace);
   const keys = [
-    dependencyKey({ apiVersion: type.apiVersion, kind: config.kind }, config),
     flux && dependencyKey(fluxTypes(flux.kind)[0]!, flux),
     ...[...vars, ...varFiles, ...env].flatMap(({ secretKeyRef, configMapKeyRef }) => [
       secretKeyRef && dependencyKey(SECRETS, { namespace, ...secretKeyRef }),

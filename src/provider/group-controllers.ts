@@ -5,7 +5,7 @@ import type { Workspace } from "../api/workspace.ts";
 import type { ConnectionPublisher } from "../connection/index.ts";
 import type { ChangeLog } from "../controller/change-log.ts";
 import { ConfigControllers, type Manager } from "../controller/configs.ts";
-import { Controller, type ControllerOptions } from "../controller/controller.ts";
+import { Controller, type ControllerOptions, type FirstDelay } from "../controller/controller.ts";
 import { MetadataRestorer } from "../controller/metadata-restorer.ts";
 import type { ResourceCounts, ResourceMetrics } from "../controller/metrics.ts";
 import type { Shard } from "../controller/shard.ts";
@@ -23,7 +23,13 @@ import type { RunWatch } from "./run-watch.ts";
 import type { MemoryBudget } from "./memory-budget.ts";
 import type { WakeWhere } from "./policy-watch.ts";
 import { type CachedWorkspace, toCachedWorkspace } from "../workspace/inputs/reference-graph.ts";
-import { fluxReferenceOf, dependenciesOfWorkspace, dependenciesChangedBy } from "./dependency-keys.ts";
+import {
+  fluxReferenceOf,
+  dependenciesOfWorkspace,
+  dependenciesChangedBy,
+  dependencyOnConfig,
+} from "./dependency-keys.ts";
+import { WatchedWorkspace } from "./watched-workspace.ts";
 
 export interface GroupOptions {
   manager: Manager;
@@ -61,11 +67,11 @@ function withMaskedAddress(workspace: Workspace): Workspace {
 
 /** The controllers of one API group: for its Workspaces and for their configs. */
 export class GroupControllers {
-  readonly cache: ReadonlyMap<string, CachedWorkspace>;
+  readonly cache: ReadonlyMap<string, WatchedWorkspace>;
   readonly events: EventRecorder;
   readonly configs: ConfigControllers;
-  readonly #informer: Informer<Workspace, CachedWorkspace>;
-  readonly #controller: Controller<Workspace, CachedWorkspace>;
+  readonly #informer: Informer<Workspace, WatchedWorkspace>;
+  readonly #controller: Controller<Workspace, WatchedWorkspace>;
   readonly #runs: RunController;
   readonly #metrics: ResourceMetrics;
   readonly #restorer: MetadataRestorer<Workspace>;
@@ -83,13 +89,22 @@ export class GroupControllers {
     const connector = new WorkspaceConnector(services);
     this.#restorer = new MetadataRestorer({
       ...{ client, type, log, events: this.events, signal: manager.signal },
+      knownAnnotations: ({ metadata }) => {
+        const known = this.cache.get(keyOf(metadata));
+        return known?.uid === metadata.uid ? known.ownAnnotations : undefined;
+      },
       // Status outlasts a replace, and names an engine only once the finalizer has been added.
       recoverAnnotations: (workspace) =>
         workspace.status?.atProvider?.engine && connector.initialAnnotations(workspace),
     });
-    this.#informer = new Informer({ ...manager, type }, (workspace: Workspace) => this.#see(workspace));
+    this.#informer = new Informer({ ...manager, type, forgetsVersions: true }, (workspace: Workspace, key) =>
+      this.#see(workspace, key),
+    );
     this.#informer.onChange((key, now, before) => this.#spread(key, now, before));
     this.cache = this.#informer.entries;
+    shard.onChange(() => {
+      for (const [key, watched] of this.cache) this.#subscribe(key, shard.owns(key) ? watched : undefined);
+    });
     this.configs = new ConfigControllers(manager, group, shard, this.cache);
     this.#metrics = metrics.resources(type, () => this.#count());
 
@@ -147,33 +162,36 @@ export class GroupControllers {
   }
 
   readonly wakeWhere: WakeWhere = (isConcerned) => {
-    for (const [key, { labels }] of this.cache)
-      if (isConcerned({ labels, namespace: nameOfKey(key).namespace })) this.#controller.wake(key);
+    for (const key of this.#controller.owned)
+      if (isConcerned({ labels: this.cache.get(key)?.labels, namespace: nameOfKey(key).namespace }))
+        this.#controller.wake(key);
   };
 
-  #see(workspace: Workspace): CachedWorkspace {
-    const { manager, watches } = this.options;
-    const key = keyOf(workspace.metadata);
-    this.#restorer.see(workspace);
+  #see(workspace: Workspace, key: string): WatchedWorkspace {
     const flux = fluxReferenceOf(workspace);
-    if (flux) void watches.watchFlux(flux.kind);
-    manager.dependencies.set(
-      `${this.group.name}/${key}`,
-      dependenciesOfWorkspace(this.group, workspace),
-      this.#waker(key),
-    );
-    return toCachedWorkspace(workspace);
+    if (flux) void this.options.watches.watchFlux(flux.kind);
+    return new WatchedWorkspace(key, {
+      ...toCachedWorkspace(workspace),
+      dependencies: dependenciesOfWorkspace(this.group, workspace),
+      ownAnnotations: this.#restorer.see(workspace),
+    });
   }
 
-  /** Made apart from `#see`, whose closure would keep the whole object alive. */
-  #waker(key: string): () => void {
-    return () => this.#controller.wake(key);
+  /** Only for this replica's Workspaces, as a subscription takes more memory than all else that is held of one. */
+  #subscribe(key: string, watched: WatchedWorkspace | undefined): void {
+    const keys = watched ? [dependencyOnConfig(this.group, watched.config), ...watched.dependencies] : [];
+    this.options.manager.dependencies.set(`${this.group.name}/${key}`, keys, () =>
+      this.#controller.wake(key),
+    );
   }
 
   /** Tells those whom a Workspace's change concerns. */
-  #spread(key: string, now: CachedWorkspace | undefined, before: CachedWorkspace | undefined): void {
-    const { dependencies } = this.options.manager;
-    if (!now) dependencies.set(`${this.group.name}/${key}`, [], () => {});
+  #spread(key: string, now: WatchedWorkspace | undefined, before: WatchedWorkspace | undefined): void {
+    const {
+      manager: { dependencies },
+      shard,
+    } = this.options;
+    this.#subscribe(key, this.#controller.owned.has(key) || shard.owns(key) ? now : undefined);
     if (!now) this.#restorer.forget(key);
     if (before && before.uid !== now?.uid) {
       this.#metrics.forget(before.uid);
@@ -191,12 +209,15 @@ export class GroupControllers {
       if (this.cache.get(target.key)?.deleting) this.#controller.wake(target.key);
   }
 
-  async #firstDelays(keys: string[]): Promise<(key: string, cached: CachedWorkspace) => number | undefined> {
+  async #firstDelays(keys: string[]): Promise<(key: string, cached: CachedWorkspace) => FirstDelay> {
     const { timing, unfinishedRuns } = this.options;
     const unfinished = await unfinishedRuns().catch(() => new Set<string>());
     const nextDelay = spreadPolls(keys.length, timing);
-    return (key, { settled }) =>
-      settled && !unfinished.has(`${this.group.name}/${key}`) ? nextDelay() : undefined;
+    return (key, { edited, settled, pollMs }) => {
+      if (edited || unfinished.has(`${this.group.name}/${key}`)) return "none";
+      // One that fails or waits may have been helped meanwhile.
+      return settled ? nextDelay(pollMs) : "behind-changes";
+    };
   }
 
   #count(): ResourceCounts {

@@ -3,7 +3,7 @@ import { groupOf } from "../api/groups.ts";
 import { annotationOf, keyOf, nameOfKey, type ObjectName } from "../api/object.ts";
 import { isFinished, isRecord, type Run, RUNS } from "../api/run.ts";
 import type { Workspace } from "../api/workspace.ts";
-import { fingerprint } from "../base/digest.ts";
+import { fingerprint, numberFor } from "../base/digest.ts";
 import { explain } from "../base/errors.ts";
 import type { Manager } from "../controller/configs.ts";
 import { hasStatus } from "../kube/api-error.ts";
@@ -44,7 +44,8 @@ export class RunWatch implements RunAccess {
   readonly settled: Promise<void>;
   isServed = false;
   readonly #listeners: RunListener[] = [];
-  #counts = new Map<Target, number>();
+  /** By `numberFor` the target. */
+  #counts = new Map<number, number>();
   readonly #byTarget = new Map<Target, Set<string>>();
   #onSettled!: () => void;
 
@@ -75,7 +76,7 @@ export class RunWatch implements RunAccess {
   }
 
   countOf(workspace: Workspace | Target): number {
-    return this.#counts.get(typeof workspace === "string" ? workspace : targetOf(workspace)) ?? 0;
+    return this.#counts.get(numberFor(typeof workspace === "string" ? workspace : targetOf(workspace))) ?? 0;
   }
 
   async run(): Promise<void> {
@@ -108,8 +109,8 @@ export class RunWatch implements RunAccess {
         onEvent: ({ type, object: run }) => {
           const target = this.#targetOf(run);
           const count = this.countOf(target) + (type === "ADDED" ? 1 : type === "DELETED" ? -1 : 0);
-          if (count > 0) this.#counts.set(target, count);
-          else this.#counts.delete(target);
+          if (count > 0) this.#counts.set(numberFor(target), count);
+          else this.#counts.delete(numberFor(target));
           this.#see(run, type === "DELETED");
         },
         onFailure: (error) => {
@@ -129,9 +130,9 @@ export class RunWatch implements RunAccess {
 
   async #relist(): Promise<string> {
     const unseen = new Set(this.unfinished.keys());
-    const counts = new Map<Target, number>();
+    const counts = new Map<number, number>();
     const resourceVersion = await this.client.forEach<Run>(RUNS, {}, (run) => {
-      const target = this.#targetOf(run);
+      const target = numberFor(this.#targetOf(run));
       counts.set(target, (counts.get(target) ?? 0) + 1);
       unseen.delete(keyOf(run.metadata));
       this.#see(run, false);

@@ -1,5 +1,6 @@
-import { keyOf, type KubeObject } from "../api/object.ts";
-import { Informer, type WatchOptions } from "../kube/informer.ts";
+import type { KubeObject } from "../api/object.ts";
+import { numberFor } from "../base/digest.ts";
+import { listAndWatch, type WatchOptions } from "../kube/informer.ts";
 import { SECRETS } from "../kube/types.ts";
 import type { CachedHead, RecordKind } from "./records.ts";
 
@@ -10,43 +11,50 @@ const WATCHED: RecordKind[] = ["errored", "inputs", "outputs", "module", "lockfi
 
 /** Knows from a watch of their metadata whether small records are as this process last saw them. */
 export class RecordWatch {
-  readonly #revisions: Informer<KubeObject, string>;
+  /** By `numberFor` the Secret's name, as it has those of other replicas too. Absent until the first listing. */
+  #revisions?: Map<number, number>;
   /** Null from the start of a write of ours, which the watch may not have shown yet. */
-  readonly #seen = new Map<string, CachedHead | null>();
-  #synced = false;
+  readonly #seen = new Map<number, CachedHead | null>();
 
-  constructor(private readonly options: Omit<WatchOptions, "type" | "selection"> & { namespace: string }) {
-    const { namespace } = options;
+  constructor(private readonly options: Omit<WatchOptions, "type" | "selection"> & { namespace: string }) {}
+
+  run(): Promise<void> {
+    const { client, namespace } = this.options;
     const selection = {
       namespace,
       labelSelector: `${RECORD_LABEL} in (${WATCHED.join()})`,
       metadataOnly: true,
     };
-    this.#revisions = new Informer(
-      { ...options, type: SECRETS, selection },
-      ({ metadata }) => metadata.resourceVersion,
+    return listAndWatch<KubeObject>(
+      { ...this.options, type: SECRETS, selection },
+      {
+        catchUp: async () => {
+          const listed = new Map<number, number>();
+          const resourceVersion = await client.forEach<KubeObject>(SECRETS, selection, ({ metadata }) =>
+            listed.set(numberFor(metadata.name), Number(metadata.resourceVersion)),
+          );
+          for (const key of this.#revisions?.keys() ?? []) if (!listed.has(key)) this.#seen.delete(key);
+          this.#revisions = listed;
+          return resourceVersion;
+        },
+        onEvent: ({ type, object: { metadata } }) => {
+          const key = numberFor(metadata.name);
+          if (type !== "DELETED") this.#revisions!.set(key, Number(metadata.resourceVersion));
+          else if (this.#revisions!.delete(key)) this.#seen.delete(key);
+        },
+      },
     );
-    this.#revisions.onChange((key, now) => now ?? this.#seen.delete(key));
-    void this.#revisions.synced.then(() => (this.#synced = true));
-  }
-
-  run(): Promise<void> {
-    return this.#revisions.run();
   }
 
   note(kind: RecordKind, secretName: string, cached: CachedHead | null): void {
-    if (WATCHED.includes(kind)) this.#seen.set(this.#keyOf(secretName), cached);
+    if (WATCHED.includes(kind)) this.#seen.set(numberFor(secretName), cached);
   }
 
   getCached(kind: RecordKind, secretName: string): CachedHead | "absent" | undefined {
-    if (!this.#synced || !WATCHED.includes(kind)) return undefined;
-    const key = this.#keyOf(secretName);
-    const [revision, seen] = [this.#revisions.entries.get(key), this.#seen.get(key)];
+    if (!this.#revisions || !WATCHED.includes(kind)) return undefined;
+    const key = numberFor(secretName);
+    const [revision, seen] = [this.#revisions.get(key), this.#seen.get(key)];
     if (revision === undefined && seen === undefined) return "absent";
-    return seen && seen.revision === revision ? seen : undefined;
-  }
-
-  #keyOf(name: string): string {
-    return keyOf({ namespace: this.options.namespace, name });
+    return seen && Number(seen.revision) === revision ? seen : undefined;
   }
 }

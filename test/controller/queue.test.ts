@@ -133,8 +133,19 @@ test.each([
   [3, [0, 1000, 2000]],
   [6000, [0, 100, 599_900]],
 ])("after a restart, the first, second and last of %d polls come after %j ms", (count, expected) => {
-  const delays = Array.from({ length: count }, spreadPolls(count, { pollMs: 600_000 }));
+  const next = spreadPolls(count, { pollMs: 600_000 });
+  const delays = Array.from({ length: count }, () => Math.round(next()));
   expect([delays[0], delays[1], delays.at(-1)]).toEqual(expected);
+});
+
+test.each([
+  ["the provider's", undefined, 3_600_000],
+  ["their own", 60_000, 60_000],
+])("1,000 first polls fill each tenth of %s interval alike", (_, own, interval) => {
+  const next = spreadPolls(1000, { pollMs: 3_600_000 });
+  const tenths = Array(10).fill(0);
+  for (let index = 0; index < 1000; index++) tenths[Math.floor(((next(own) + 1) * 10) / interval)]++;
+  expect(tenths).toEqual(Array(10).fill(100));
 });
 
 test("exactly Crossplane's sets of policies are supported", () => {

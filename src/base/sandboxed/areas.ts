@@ -11,7 +11,7 @@ export const WRITABLE_FOLDERS = { temporary: "tmp", plugins: "plugins", staging:
 const writableFolders: string[] = Object.values(WRITABLE_FOLDERS);
 
 function markOf(directory: string): string {
-  return join(dirname(directory), PRIVATE_DIRECTORY, basename(directory), "sandboxed");
+  return `${dirname(directory)}/${PRIVATE_DIRECTORY}/${basename(directory)}/sandboxed`;
 }
 
 /** Whether a module has ever run there in a sandbox. A mark that cannot be seen is an error, not an absent one. */

@@ -1,5 +1,5 @@
-import { MANAGED_FINALIZER } from "../../api/annotations.ts";
-import { keyOf } from "../../api/object.ts";
+import { Annotation, MANAGED_FINALIZER } from "../../api/annotations.ts";
+import { annotationOf, keyOf } from "../../api/object.ts";
 import type { Workspace } from "../../api/workspace.ts";
 import { fingerprint } from "../../base/digest.ts";
 import { toCachedResource, type CachedResource } from "../../controller/cached-resource.ts";
@@ -28,8 +28,12 @@ export function toCachedWorkspace(workspace: Workspace): CachedWorkspace {
   const { providerConfigRef, forProvider } = workspace.spec;
   const { module, entrypoint } = forProvider;
   const memoryMiB = workspace.status?.atProvider?.lastRun?.memoryMiB;
+  const resource = toCachedResource(workspace);
+  const approved = annotationOf(workspace, Annotation.approvedPlan);
   return {
-    ...toCachedResource(workspace),
+    ...resource,
+    edited:
+      resource.edited || (approved !== undefined && approved === workspace.status?.atProvider?.plan?.id),
     refersTo,
     outputsRevision: workspace.status?.atProvider?.outputsRevision,
     memoryMiB,
