@@ -27,7 +27,12 @@ async function makePath(directory, engine, recording) {
 /** A running provider, ours or another. Only what both kinds offer is used to measure it. */
 export class Contender {
   /** With `recording`, a shell notes each start of Terraform and git. That takes time, so it is only for counts. */
-  static async launch(world, entrant, { engine, concurrency }, { env, recording = false } = {}) {
+  static async launch(
+    world,
+    entrant,
+    { engine, concurrency },
+    { env, args: more = [], recording = false } = {},
+  ) {
     const self = new Contender();
     const directory = world.directory("contender");
     const [metricsPort, healthPort] = await freePortPair();
@@ -52,7 +57,7 @@ export class Contender {
     self.launchedAt = performance.now();
     self.child = execa(
       program,
-      [...args, `--max-reconcile-rate=${concurrency}`, "--poll=24h", "--poll-jitter=0s"],
+      [...args, `--max-reconcile-rate=${concurrency}`, "--poll=24h", "--poll-jitter=0s", ...more],
       {
         env: environment,
         stdio: ["ignore", log, log],

@@ -3,6 +3,7 @@ import { groupNamed, resourceType } from "../src/api/groups.ts";
 import { EVENTS } from "../src/kube/types.ts";
 import { startGitServer } from "../test/support/git-server.ts";
 import { until } from "../test/support/until.ts";
+import { conditionOf } from "../test/support/workspace-handle.ts";
 import { Contender, PATIENCE_MS } from "./contender.ts";
 import { Row } from "./rows.ts";
 import { createAll, inFreshCluster, SMALL_MODULE, startPolls } from "./workloads.ts";
@@ -57,9 +58,26 @@ async function storedBytes(world, group) {
   };
 }
 
+/** From the edit of a variable until the change is applied. */
+async function countApprovedChange(world, group, contender) {
+  const module = `variable "word" {}\n${SMALL_MODULE.replace('"hello"', "var.word")}`;
+  const saying = (value) => ({ vars: [{ key: "word", value }] });
+  const workspace = await world.workspace("approved", { module, ...saying("old") }, { group });
+  await workspace.ready();
+  const before = await readAtRest(contender);
+  await workspace.set({ applyPolicy: "Manual", ...saying("new") });
+  const { status } = await workspace.waitFor("a plan", (object) => conditionOf(object, "Approved"));
+  await workspace.annotate({ "tf.crossplane.io/approved-plan": status.atProvider.plan.id });
+  await workspace.outputIs("word", "new");
+  const after = await readAtRest(contender);
+  await workspace.delete();
+  return after.engines - before.engines;
+}
+
 export function countWork(entrant, options) {
   return inFreshCluster((world) =>
     Contender.with(world, entrant, options, COUNTING, async (contender) => {
+      const approved = await countApprovedChange(world, options.group, contender);
       const idle = await readAtRest(contender);
       const workspaces = await createAll(world, options.group, SIZE, () => SMALL_MODULE);
       const created = await readAtRest(contender);
@@ -70,6 +88,7 @@ export function countWork(entrant, options) {
         [Row.createProcesses]: perCreate("engines"),
         [Row.createRequests]: perCreate("requests"),
         [Row.createWrites]: perCreate("writes"),
+        [Row.approvedProcesses]: approved,
         [Row.pollProcesses]: perPoll("engines"),
         [Row.pollInits]: perPoll("inits"),
         [Row.pollRequests]: perPoll("requests"),

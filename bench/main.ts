@@ -1,6 +1,7 @@
 // Measures the provider beside bare Terraform. Tables go to stdout, as Markdown, and progress to stderr.
 import { existsSync, writeFileSync } from "node:fs";
-import { availableParallelism, cpus, loadavg } from "node:os";
+import { availableParallelism, cpus, loadavg, networkInterfaces } from "node:os";
+import { join } from "node:path";
 import { Command, InvalidArgumentError, Option } from "commander";
 import { execa } from "execa";
 import { ensureComponent } from "../scripts/components.ts";
@@ -40,6 +41,8 @@ const program = new Command("make bench ARGS=")
   .option("--unrelated <count>", "Secrets and ConfigMaps of the scenario unrelated", count, 10_000)
   .option("--polls <count>", "of the scenario polls", count, 3000)
   .option("--pairs <count>", "of creates in the scenario sandbox", count, 100)
+  .option("--settled <count>", "Workspaces of the scenario restart", count, 1000)
+  .option("--foreign <count>", "Workspaces of the scenario foreign", count, 20_000)
   .option("--population <count>", "Workspaces of the scenario population", count, 10_000)
   .addOption(new Option("--engine <name>").choices(["terraform", "terraform-1.5.7"]).default("terraform"))
   .addOption(
@@ -54,6 +57,18 @@ if (!existsSync("/proc/self/stat"))
   program.error("The benchmark reads CPU time and memory from Linux's /proc.");
 
 const options = { ...program.opts(), engine: await ensureComponent(program.opts().engine) };
+if (
+  options.scenarios.includes("aws") &&
+  !options.estimate &&
+  Object.keys(networkInterfaces()).join() !== "lo"
+) {
+  // The AWS plugin calls the real cloud for whatever is not redirected.
+  const again = [process.execPath, ...process.execArgv, ...process.argv.slice(1)];
+  const script = join(import.meta.dirname, "../scripts/loopback-only.sh");
+  process.exit(
+    (await execa(script, again, { stdio: "inherit", reject: false, env: { CI: "1" } })).exitCode ?? 1,
+  );
+}
 const other = options.other && {
   name: "other",
   command: options.other.trim().split(/\s+/),

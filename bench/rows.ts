@@ -6,6 +6,7 @@ export const Row = {
   createClusterCpu: "CPU of a create, API server and etcd, ms",
   driftCpu: "CPU of a drift check, with children, ms",
   driftOwnCpu: "CPU of a drift check, provider alone, ms",
+  firstOwnCpu: "CPU of the very first create, provider alone, ms",
   peak: "Provider's peak memory, MiB",
   watchdog: "Watchdog's peak memory, MiB",
 
@@ -26,6 +27,8 @@ export const Row = {
   createProcesses: "Terraform processes for a create",
   createRequests: "API requests for a create",
   createWrites: "API writes for a create",
+  approvedProcesses: "Terraform processes for an approved change",
+  pluginCopies: "Copies on disk of a plugin that both engines use",
   pollProcesses: "Terraform processes for a poll",
   pollInits: "Inits for a poll",
   pollRequests: "API requests for a poll",
@@ -33,6 +36,11 @@ export const Row = {
   objectBytes: "Stored bytes per Workspace: itself and its usage",
   secretBytes: "Stored bytes per Workspace: Secrets",
   eventBytes: "Stored bytes per Workspace: events of its create",
+
+  restartCreate: "Until a Workspace made at once is Ready, s",
+  restartEdit: "Until one edited at once is applied, s",
+  restartPolls: "Polled in the first tenth of the interval, %",
+  restartInits: "Inits meanwhile",
 
   downloads: "Downloads for all",
   pollDownloads: "Downloads for a poll",
@@ -49,6 +57,7 @@ export const Row = {
   memoryEmpty: "Memory with no Workspace, MiB",
   memoryPopulated: "Memory with all, MiB",
   memoryEach: "Memory per Workspace, KiB",
+  memoryForeign: "Memory per Workspace of another replica, KiB",
   pausedCpu: "CPU per Workspace to see it and note the pause, ms",
 };
 
@@ -62,7 +71,12 @@ export const LIMITS = {
   [Row.sandboxTime]: 2,
   [Row.createProcesses]: 3,
   [Row.createWrites]: 20,
+  [Row.approvedProcesses]: 4,
+  [Row.pluginCopies]: 1,
+  [Row.memoryForeign]: 1,
+  [Row.firstOwnCpu]: 2000,
   [Row.pollProcesses]: 1,
+  [Row.restartPolls]: 11,
   [Row.pollInits]: 0,
   [Row.pollWrites]: 0,
   [Row.downloads]: 1,
@@ -74,8 +88,13 @@ export const LIMITS = {
   [Row.pollsRatio]: 1.1,
 };
 
-/** The most that each may be, as a multiple of bare Terraform's. */
-export const LIMITS_AGAINST_BARE = { [Row.ready]: 1.25, [Row.driftCpu]: 1.25 };
+/** By workload, the most that each may be as a multiple of bare Terraform's. */
+export const LIMITS_AGAINST_BARE = {
+  local: { [Row.ready]: 1.1, [Row.createCpu]: 1, [Row.driftCpu]: 1.1 },
+  kubernetes: { [Row.ready]: 1.25, [Row.driftCpu]: 1.25 },
+  plugin: { [Row.ready]: 1.25, [Row.driftCpu]: 1.25 },
+  aws: { [Row.createCpu]: 0.8, [Row.driftCpu]: 0.85 },
+};
 
 /** By the number of Workspaces. */
-export const PEAK_LIMITS = { 30: 110, 1000: 200 };
+export const PEAK_LIMITS = { 30: 110, 1000: 100 };

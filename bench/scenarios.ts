@@ -1,14 +1,17 @@
 import { OURS } from "./contender.ts";
 import { countGit, countWork } from "./counts.ts";
+import { countPluginCopies } from "./disk.ts";
+import { measureForeign } from "./foreign.ts";
 import { measureLongRun, measurePopulation, measureUnrelated } from "./memory.ts";
-import { PEAK_LIMITS, Row } from "./rows.ts";
+import { LIMITS_AGAINST_BARE, PEAK_LIMITS, Row } from "./rows.ts";
+import { measureRestart } from "./restart.ts";
 import { measureSandbox } from "./sandbox.ts";
 import { BARE, measureSpeed, measureStart } from "./speed.ts";
 import { Table } from "./table.ts";
 
 /** Rough, for two idle cores. */
 const CLUSTER_SECONDS = 10;
-const PROCESS_SECONDS = { local: 0.1, kubernetes: 0.2, plugin: 0.15 };
+const PROCESS_SECONDS = { local: 0.1, kubernetes: 0.2, plugin: 0.15, aws: 3, large: 4 };
 
 function speed(workload, title) {
   return (options, providers) =>
@@ -16,6 +19,7 @@ function speed(workload, title) {
       table: new Table(
         `${title}, ${size} Workspaces`,
         size in PEAK_LIMITS ? { [Row.peak]: PEAK_LIMITS[size] } : {},
+        LIMITS_AGAINST_BARE[workload],
       ),
       size,
       entrants: [BARE, ...providers],
@@ -23,6 +27,12 @@ function speed(workload, title) {
       seconds:
         CLUSTER_SECONDS + (3.6 * size + Math.max(size, options.driftChecks)) * PROCESS_SECONDS[workload],
     }));
+}
+
+/** For modules that take seconds of CPU: as many Workspaces as run at once, and one check of each. */
+function speedOfFew(workload, title) {
+  return (options, providers) =>
+    speed(workload, title)({ ...options, sizes: [options.concurrency], driftChecks: 1 }, providers);
 }
 
 function single(title, measure, seconds, entrants) {
@@ -41,6 +51,14 @@ export const SCENARIOS = {
   local: speed("local", "Local backend"),
   kubernetes: speed("kubernetes", "Kubernetes backend"),
   plugin: speed("plugin", "A plugin, on the local backend"),
+  aws: speedOfFew("aws", "The AWS plugin, on the local backend"),
+  large: speedOfFew("large", "1,000 resources, on the local backend"),
+  disk: single(
+    () => "One plugin, for Terraform and for OpenTofu",
+    countPluginCopies,
+    () => 5,
+    [OURS],
+  ),
   counts: single(
     () => "Counts on the local backend",
     countWork,
@@ -72,6 +90,17 @@ export const SCENARIOS = {
     ({ sizes, polls }) => `${polls} polls of ${sizes[0]} Workspaces`,
     measureLongRun,
     ({ sizes, polls }) => Math.max((polls + 4 * sizes[0]) * PROCESS_SECONDS.local, polls / sizes[0]),
+  ),
+  restart: single(
+    ({ settled }) => `A restart with ${settled} settled Workspaces`,
+    measureRestart,
+    ({ settled }) => 60 + settled * 2 * PROCESS_SECONDS.local,
+  ),
+  foreign: single(
+    ({ foreign }) => `${foreign} applied Workspaces of another replica`,
+    measureForeign,
+    ({ foreign }) => foreign / 50,
+    [OURS],
   ),
   population: single(
     ({ population }) => `${population} paused Workspaces`,

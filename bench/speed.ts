@@ -9,6 +9,9 @@ import { createAll, inFreshCluster, startPolls, WORKLOADS } from "./workloads.ts
 
 export const BARE = { name: "bare Terraform" };
 
+/** Made before the others and not counted among them, so that every column has the plugins at hand. */
+const FIRST = "first0";
+
 /** A shell's steps for the Workspace `$2`, with the engine as `$1`. */
 const INIT = '"$1" init -input=false';
 const SELECT = 'export TF_WORKSPACE="$2"';
@@ -18,7 +21,8 @@ const CHECK = `${SELECT} && exec "$1" plan -input=false -lock=false -detailed-ex
 async function measureBare(world, workload, size, { engine, concurrency, driftChecks }) {
   const cwd = world.directory("bare");
   const names = Array.from({ length: size }, (_, index) => `w${index}`);
-  for (const name of names) await writeAtomically(join(cwd, name, "main.tf"), workload.module(name));
+  for (const name of [FIRST, ...names])
+    await writeAtomically(join(cwd, name, "main.tf"), workload.module(name));
   const env = {
     ...ENGINE_ENV,
     ...workload.env,
@@ -35,10 +39,9 @@ async function measureBare(world, workload, size, { engine, concurrency, driftCh
     });
   const cpu = () => cpuOf(process.pid).children;
 
+  await forEach([FIRST], `${INIT} && ${CREATE}`);
   const [clusterBefore, cpuBefore, began] = [cpuOfCluster(), cpu(), performance.now()];
-  // Terraform's plugin cache must be filled by one process alone.
-  if (workload.env) await forEach(names.slice(0, 1), INIT);
-  await forEach(names, `{ [ -d .terraform ] || ${INIT}; } && ${CREATE}`);
+  await forEach(names, `${INIT} && ${CREATE}`);
   const [seconds, cpuCreated, cluster] = [(performance.now() - began) / 1000, cpu(), cpuOfCluster()];
 
   const checked = Array.from({ length: Math.max(size, driftChecks) }, (_, index) => names[index % size]);
@@ -69,6 +72,8 @@ async function measureProvider(world, workload, size, options, contender) {
     return { own, all, cluster: cpuOfCluster() };
   };
   const watchdogPeak = followWatchdog(contender.pid);
+  const started = cpu();
+  await createAll(world, options.group, 1, workload.module, { prefix: "first" });
   const idle = cpu();
   const began = performance.now();
   const workspaces = await createAll(world, options.group, size, workload.module);
@@ -87,6 +92,7 @@ async function measureProvider(world, workload, size, options, contender) {
     [Row.createClusterCpu]: (created.cluster - idle.cluster) / size,
     [Row.driftCpu]: (after.all - before.all) / checks,
     [Row.driftOwnCpu]: (after.own - before.own) / checks,
+    [Row.firstOwnCpu]: idle.own - started.own,
     [Row.peak]: memoryOf(contender.pid).peak,
     [Row.watchdog]: watchdog,
   };

@@ -1,5 +1,5 @@
 import { OURS } from "./contender.ts";
-import { LIMITS, LIMITS_AGAINST_BARE } from "./rows.ts";
+import { LIMITS, Row } from "./rows.ts";
 import { BARE } from "./speed.ts";
 
 function median(values) {
@@ -11,12 +11,20 @@ function format(value) {
   return String(Math.abs(value) >= 100 ? Math.round(value) : Number(value.toPrecision(3)));
 }
 
+function withSpread(values) {
+  const [least, greatest] = [format(Math.min(...values)), format(Math.max(...values))];
+  return format(median(values)) + (least === greatest ? "" : ` (${least} to ${greatest})`);
+}
+
+const COMPARED = [Row.ready, Row.createCpu, Row.driftCpu];
+
 /** The repeats of one measurement, with a column for each who took part. */
 export class Table {
   /** By column, the figures of each repeat. */
   samples = {};
 
-  constructor(title, limits = {}) {
+  constructor(title, limits = {}, limitsAgainstBare = {}) {
+    this.limitsAgainstBare = limitsAgainstBare;
     this.title = title;
     this.limits = { ...LIMITS, ...limits };
   }
@@ -37,30 +45,40 @@ export class Table {
   toString() {
     const columns = Object.keys(this.samples);
     const rows = new Set(columns.flatMap((column) => this.samples[column].flatMap(Object.keys)));
+    const comparesWithBare = columns.includes(BARE.name);
+    const heads = [...columns, ...(comparesWithBare ? ["Provider / bare"] : []), "Target"];
     const lines = [
-      ["", ...columns, "Target"],
-      ["---", ...columns.map(() => "---"), "---"],
-      ...[...rows].map((row) => [
-        row,
-        ...columns.map((column) => this.#cell(column, row)),
-        this.#verdict(row),
-      ]),
+      ["", ...heads],
+      ["---", ...heads.map(() => "---")],
+      ...[...rows].map((row) => {
+        const cells = [
+          ...columns.map((column) => this.values(column, row)),
+          ...(comparesWithBare ? [this.#ratios(row)] : []),
+        ];
+        return [
+          row,
+          ...cells.map((values) => (values.length > 0 ? withSpread(values) : "")),
+          this.#verdict(row),
+        ];
+      }),
     ];
     return `### ${this.title}\n\n${lines.map((cells) => `| ${cells.join(" | ")} |\n`).join("")}`;
   }
 
-  #cell(column, row) {
-    const values = this.values(column, row);
-    if (values.length === 0) return "";
-    const [least, greatest] = [format(Math.min(...values)), format(Math.max(...values))];
-    return format(median(values)) + (least === greatest ? "" : ` (${least} to ${greatest})`);
+  /** One for each repeat, whose columns ran one after the other. */
+  #ratios(row) {
+    const bare = COMPARED.includes(row) ? this.values(BARE.name, row) : [];
+    return this.values(OURS.name, row)
+      .map((value, repeat) => value / bare[repeat])
+      .filter(Number.isFinite);
   }
 
   #verdict(row) {
-    const judge = (value, limit) => (value <= limit ? "met" : "MISSED");
-    const ours = this.median(OURS.name, row);
-    if (row in this.limits) return `at most ${this.limits[row]}: ${judge(ours, this.limits[row])}`;
-    const [ratio, limit] = [ours / this.median(BARE.name, row), LIMITS_AGAINST_BARE[row]];
-    return limit && ratio ? `${format(ratio)}× bare, at most ${limit}×: ${judge(ratio, limit)}` : "";
+    const judge = (value, limit, unit = "") =>
+      `at most ${limit}${unit}: ${value <= limit ? "met" : "MISSED"}`;
+    if (row in this.limits) return judge(this.median(OURS.name, row), this.limits[row]);
+    return row in this.limitsAgainstBare
+      ? judge(median(this.#ratios(row)), this.limitsAgainstBare[row], "×")
+      : "";
   }
 }

@@ -4,14 +4,46 @@ import { setTimeout as delay } from "node:timers/promises";
 import { pino } from "pino";
 import { groupNamed, resourceType } from "../src/api/groups.ts";
 import { Informer } from "../src/kube/informer.ts";
+import { startMoto } from "../test/aws/moto.ts";
 import { startPluginMirror } from "../test/support/plugin-mirror.ts";
 import { conditionOf } from "../test/support/workspace-handle.ts";
 import { World } from "../test/support/world.ts";
 import { PATIENCE_MS } from "./contender.ts";
+import { packedPlugin } from "./packed-plugin.ts";
 import { inParallel } from "./processes.ts";
 
 export const SMALL_MODULE = `resource "terraform_data" "this" { input = "hello" }
 output "word" { value = terraform_data.this.output }
+`;
+
+const AWS_MODULE = `provider "aws" {
+  region     = "eu-west-1"
+  access_key = "placeholder"
+  secret_key = "placeholder"
+}
+resource "aws_vpc" "this" { cidr_block = "10.0.0.0/16" }
+resource "aws_security_group" "this" {
+  name   = terraform.workspace
+  vpc_id = aws_vpc.this.id
+}
+resource "aws_security_group_rule" "ingress" {
+  for_each          = { ssh = 22, http = 80, https = 443, postgres = 5432 }
+  security_group_id = aws_security_group.this.id
+  description       = each.key
+  type              = "ingress"
+  protocol          = "tcp"
+  from_port         = each.value
+  to_port           = each.value
+  cidr_blocks       = [aws_vpc.this.cidr_block]
+}
+output "id" { value = aws_security_group.this.id }
+`;
+
+const LARGE_MODULE = `resource "terraform_data" "this" {
+  count = 1000
+  input = { name = "item-\${count.index}", tags = { team = "platform" } }
+}
+output "count" { value = length(terraform_data.this) }
 `;
 
 /** Each gives the module of a named Workspace and what its engine needs, the same for every column. */
@@ -27,6 +59,12 @@ export const WORKLOADS = {
 }
 ${SMALL_MODULE}`,
   }),
+  large: async () => ({ module: () => LARGE_MODULE }),
+  async aws(world) {
+    const { env, stop } = await startMoto(world.directory());
+    const TF_CLI_CONFIG_FILE = await packedPlugin(world.directory(), "aws", ["registry.terraform.io"]);
+    return { module: () => AWS_MODULE, env: { ...env, TF_CLI_CONFIG_FILE }, stop };
+  },
   async plugin(world) {
     const mirror = await startPluginMirror({ versions: ["1.0.0"] });
     // Packs the archive now, so that no column pays for that.
