@@ -1,10 +1,10 @@
 import { Annotation } from "../api/annotations.ts";
 import { groupNamed, groupOf } from "../api/groups.ts";
 import type { Workspace } from "../api/workspace.ts";
+import { MADE_BY_US } from "../api/object.ts";
 import {
   byAge,
   isOfFormer,
-  MADE_BY_US,
   newRunName,
   type Run,
   runNamespaceOf,

@@ -83,3 +83,6 @@ export function annotationOf({ metadata }: { metadata: NewMetadata }, name: stri
 export function isDeleted({ metadata }: KubeObject): boolean {
   return metadata.deletionTimestamp !== undefined;
 }
+
+/** The label on what the provider or one of its commands makes. Only such Runs are pruned. */
+export const MADE_BY_US = { "app.kubernetes.io/managed-by": "provider-terraform" } as const;

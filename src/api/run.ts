@@ -18,9 +18,6 @@ export const WORKSPACE_LABEL = "tf.crossplane.io/workspace";
 /** On the provider's records of applies and destroys, so that a listing can leave them out. */
 export const RECORD_RUN_LABEL = "tf.crossplane.io/run-record";
 
-/** On the Runs that the provider or one of its commands made. Only those are pruned. */
-export const MADE_BY_US = { "app.kubernetes.io/managed-by": "provider-terraform" } as const;
-
 const OPERATIONS = ["Apply", "Destroy", "Plan", "Replace", "Import", "Forget", "Move", "Restore"] as const;
 const RESULTS = ["Succeeded", "Failed", "Interrupted", "Refused"] as const;
 const CAUSES = [

@@ -3,11 +3,8 @@ import type { ResourceType } from "../api/groups.ts";
 import { nameOfKey } from "../api/object.ts";
 import type { Managed } from "../api/workspace.ts";
 import { Deferral } from "../base/deferral.ts";
-import { formatDuration, LONGEST_TIMER_MS } from "../base/duration.ts";
 import { explain, findCause } from "../base/errors.ts";
-import { Interruption } from "../base/interruption.ts";
 import { shorten } from "../base/text.ts";
-import { onAbort } from "../base/waiting.ts";
 import type { KubeClient } from "../kube/client.ts";
 import type { EventRecorder } from "../kube/events.ts";
 import { conditionOf, notSynced, setCondition } from "./conditions.ts";
@@ -15,7 +12,7 @@ import { KubePass, NeedsSlot, ResourceGone } from "./kube-pass.ts";
 import { Lifecycle, type LifecycleOptions, StepFailure } from "./lifecycle.ts";
 import type { ResourceMetrics } from "./metrics.ts";
 import type { Result, Turn } from "./queue.ts";
-import { pollDelay, type Timing } from "./timing.ts";
+import { pollDelay, startTimeout, type Timing } from "./timing.ts";
 
 const MESSAGE_LIMIT = 2000;
 const RESTORATION_WAIT_MS = 500;
@@ -53,13 +50,7 @@ export class Reconciler<R extends Managed> {
     if (!resource) return { next: "stop" };
     if (this.options.lacksAnnotations(resource)) return { next: "wait", afterMs: RESTORATION_WAIT_MS };
 
-    const abort = new AbortController();
-    const timeout = `it ran past the timeout of ${formatDuration(timing.timeoutMs)} (--timeout); the next pass goes on from there`;
-    const timer = setTimeout(
-      () => abort.abort(new Interruption(timeout, timing.graceMs)),
-      Math.min(timing.timeoutMs, LONGEST_TIMER_MS),
-    );
-    const forget = onAbort(stopping, () => abort.abort(stopping.reason));
+    const timeout = startTimeout(timing, stopping, "the next pass goes on from there");
     const onEdit = (listener: () => void): (() => void) => {
       this.#editListeners.set(key, listener);
       return () => this.#editListeners.delete(key);
@@ -69,7 +60,7 @@ export class Reconciler<R extends Managed> {
       type,
       events,
       log,
-      signal: abort.signal,
+      signal: timeout.signal,
       ...turn,
       onEdit,
       isOurs: () => isOurs(key),
@@ -81,8 +72,7 @@ export class Reconciler<R extends Managed> {
       if (error instanceof Deferral) return { next: "wait", afterMs: error.retryInMs };
       throw error;
     } finally {
-      clearTimeout(timer);
-      forget();
+      timeout.clear();
     }
   }
 

@@ -1,6 +1,8 @@
 import { Annotation } from "../api/annotations.ts";
 import type { Managed } from "../api/workspace.ts";
-import { parseDuration } from "../base/duration.ts";
+import { formatDuration, LONGEST_TIMER_MS, parseDuration } from "../base/duration.ts";
+import { Interruption } from "../base/interruption.ts";
+import { onAbort } from "../base/waiting.ts";
 
 const SHORTEST_POLL_MS = 100;
 const FIRST_GAP_MS = 1000;
@@ -12,6 +14,28 @@ export interface Timing {
   timeoutMs: number;
   /** How long interrupted work has to come to rest. */
   graceMs: number;
+}
+
+/** A signal that aborts at the timeout, or with `stopping`. `outlook` says what happens then. */
+export function startTimeout(
+  { timeoutMs, graceMs }: Timing,
+  stopping: AbortSignal,
+  outlook = "",
+): { signal: AbortSignal; clear(): void } {
+  const abort = new AbortController();
+  const message = `it ran past the timeout of ${formatDuration(timeoutMs)} (--timeout)${outlook && `; ${outlook}`}`;
+  const timer = setTimeout(
+    () => abort.abort(new Interruption(message, graceMs)),
+    Math.min(timeoutMs, LONGEST_TIMER_MS),
+  );
+  const forget = onAbort(stopping, () => abort.abort(stopping.reason));
+  return {
+    signal: abort.signal,
+    clear() {
+      clearTimeout(timer);
+      forget();
+    },
+  };
 }
 
 export function ownPollInterval(resource: Managed): number | undefined {

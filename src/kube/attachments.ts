@@ -2,7 +2,7 @@
 // They are ConfigMaps, because RBAC cannot grant some Secrets and not others.
 import { promisify } from "node:util";
 import { gunzip, gzip, gzipSync } from "node:zlib";
-import type { KubeObject, ObjectName } from "../api/object.ts";
+import { type KubeObject, MADE_BY_US, type ObjectName } from "../api/object.ts";
 import { fingerprint } from "../base/digest.ts";
 import { formatBytes } from "../base/text.ts";
 import { hasStatus } from "./api-error.ts";
@@ -67,7 +67,7 @@ export class Attachment {
       );
     const { apiVersion, kind, metadata } = this.owner;
     const ownerReferences = [{ apiVersion, kind, name: metadata.name, uid: metadata.uid }];
-    const labels = { [ATTACHMENT_LABEL]: this.purpose, "app.kubernetes.io/managed-by": "provider-terraform" };
+    const labels = { [ATTACHMENT_LABEL]: this.purpose, ...MADE_BY_US };
     const save = async (resourceVersion?: string): Promise<void> => {
       const saved = await this.client.save<ConfigMap>(CONFIG_MAPS, {
         metadata: { ...this.name, labels, ownerReferences, resourceVersion },

@@ -26,7 +26,7 @@ interface Hold {
 export class MemoryBudget {
   /** Of the running passes, by the name of their directory. */
   readonly #held = new Map<string, Hold>();
-  readonly #lastNeeds = new Map<string, number>();
+  readonly #lastNeeds = new Map<string, { bytes: number; moduleId: string }>();
   readonly #moduleNeeds = new Map<string, number>();
 
   constructor(
@@ -73,15 +73,17 @@ export class MemoryBudget {
   }
 
   /** A plan often takes less than the apply that may follow it. */
-  #needOf({ uid, memoryMiB, moduleId = "" }: Claimant): number {
-    const ofApply = memoryMiB === undefined ? this.#moduleNeeds.get(moduleId) : memoryMiB * MIB;
-    const known = [this.#lastNeeds.get(uid), ofApply].filter((need) => need !== undefined);
+  #needOf({ uid, memoryMiB, moduleId }: Claimant): number {
+    const [last, ofModule] = [this.#lastNeeds.get(uid), this.#moduleNeeds.get(moduleId)];
+    const ofApply = memoryMiB === undefined ? ofModule : memoryMiB * MIB;
+    // An edit may have brought a large plugin.
+    const ofEdit = last && last.moduleId !== moduleId ? (ofModule ?? UNKNOWN_NEED) : undefined;
+    const known = [last?.bytes, ofApply, ofEdit].filter((need) => need !== undefined);
     return known.length > 0 ? Math.max(LEAST_NEED, ...known) : UNKNOWN_NEED;
   }
 
   #learn({ uid, moduleId }: Claimant, bytes: number): void {
-    this.#lastNeeds.set(uid, bytes);
-    if (moduleId === undefined) return;
+    this.#lastNeeds.set(uid, { bytes, moduleId });
     const most = Math.max(bytes, this.#moduleNeeds.get(moduleId) ?? 0);
     this.#moduleNeeds.delete(moduleId);
     this.#moduleNeeds.set(moduleId, most);

@@ -2,11 +2,9 @@ import { timestamp } from "../api/object.ts";
 import type { Run } from "../api/run.ts";
 import type { Workspace } from "../api/workspace.ts";
 import { Deferral } from "../base/deferral.ts";
-import { formatDuration, LONGEST_TIMER_MS } from "../base/duration.ts";
-import { Interruption } from "../base/interruption.ts";
 import type { Manager } from "../controller/configs.ts";
 import type { Result, Turn } from "../controller/queue.ts";
-import type { Timing } from "../controller/timing.ts";
+import { startTimeout, type Timing } from "../controller/timing.ts";
 import { deferIfHeld } from "../state/run-lease.ts";
 import { workspaceId } from "../state/stored-state.ts";
 import { stateKeyOf } from "../workspace/identity.ts";
@@ -63,12 +61,7 @@ export async function runPreview(
     redactor: reporter.redactor,
     onProblem: (message) => log.warn(message),
   });
-  const timeout = new AbortController();
-  const reason = new Interruption(
-    `it ran past the timeout of ${formatDuration(timing.timeoutMs)} (--timeout)`,
-    timing.graceMs,
-  );
-  const timer = setTimeout(() => timeout.abort(reason), Math.min(timing.timeoutMs, LONGEST_TIMER_MS));
+  const timeout = startTimeout(timing, stopping);
   busy.add(PREVIEW_PREFIX + uid);
   try {
     const marked = await markStarted(runs.client, run, workspace, new Date().toISOString());
@@ -77,13 +70,9 @@ export async function runPreview(
       cause: "Requested",
       startTime: timestamp(),
     });
-    await preview(
-      { run, workspace: copy, recording, log, signal: AbortSignal.any([stopping, timeout.signal]) },
-      services,
-      reporter,
-    );
+    await preview({ run, workspace: copy, recording, log, signal: timeout.signal }, services, reporter);
   } finally {
-    clearTimeout(timer);
+    timeout.clear();
     busy.delete(PREVIEW_PREFIX + uid);
   }
   return { next: "stop" };

@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { promisify } from "node:util";
 import { gunzip, gzip, gzipSync } from "node:zlib";
-import { timestamp } from "../api/object.ts";
+import { MADE_BY_US, timestamp } from "../api/object.ts";
 import { sha256 } from "../base/digest.ts";
 import { formatBytes } from "../base/text.ts";
 import { hasStatus, isOutage } from "../kube/api-error.ts";
@@ -177,7 +177,7 @@ export class SecretStore implements RecordStore {
       storedAt: timestamp(),
       meta,
     };
-    const labels = { [RECORD_LABEL]: name.kind, "app.kubernetes.io/managed-by": "provider-terraform" };
+    const labels = { [RECORD_LABEL]: name.kind, ...MADE_BY_US };
     const saved = await client
       .save<Secret>(SECRETS, {
         metadata: { namespace, name: secretName(name), labels, resourceVersion: over?.revision },

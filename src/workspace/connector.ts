@@ -104,8 +104,7 @@ export class WorkspaceConnector implements Connector<Workspace> {
       const options = {
         referenced: await references(),
         configFromWatch: pass.routine === true && !isDeleted(workspace),
-        allowProviderCredentials: services.sharesOwnCredentials,
-        requireIsolation: services.requireIsolation ?? "Never",
+        rules: services,
       };
       const inputs = await readInputs(workspace, options, reader, reporter.redactor);
       const stages = await connect({ inputs, records, history, mayBeLocked }, pass, services, reporter);

@@ -99,8 +99,7 @@ async function prepare(
   const options = {
     referenced,
     configFromWatch: false,
-    allowProviderCredentials: services.sharesOwnCredentials,
-    requireIsolation: services.requireIsolation ?? "Never",
+    rules: services,
   };
   const inputs = await readInputs(workspace, options, reader, reporter.redactor);
   const directory = await prepareDirectory(

@@ -55,7 +55,12 @@ describe("with 1 GiB", () => {
   function setUp() {
     const [budget, slots, running] = [new MemoryBudget(GIB, 8, () => 80 * MIB), new Slots(8), new Map()];
     const ask = (uid, workspace) =>
-      slots.wait("change", "", (release) => running.set(uid, release), budget.claimOf({ uid, ...workspace }));
+      slots.wait(
+        "change",
+        "",
+        (release) => running.set(uid, release),
+        budget.claimOf({ uid, moduleId: uid, ...workspace }),
+      );
     const end = (uid) => {
       const release = running.get(uid);
       running.delete(uid);
@@ -89,6 +94,18 @@ describe("with 1 GiB", () => {
     budget.observe("a", 70 * MIB, true);
     end("a");
     expect(running()).toEqual(["b", "c"]);
+  });
+
+  test("a small Workspace whose module is edited counts as unknown for one run", () => {
+    const { budget, ask, end } = setUp();
+    const reservedFor = (moduleId) => {
+      ask("a", { memoryMiB: 100, moduleId });
+      const reserved = budget.reserved / MIB;
+      budget.observe("a", 100 * MIB, true);
+      end("a");
+      return reserved;
+    };
+    expect(["first", "first", "second", "second"].map(reservedFor)).toEqual([100, 100, 640, 100]);
   });
 
   test("a run that outgrows its last need holds others back, and a waiter that leaves lets them on", async () => {

@@ -39,17 +39,17 @@ export interface InputOptions {
   referenced: ReferencedValues;
   /** The config may be a moment old. */
   configFromWatch: boolean;
-  allowProviderCredentials: boolean;
-  requireIsolation: RequiredIsolation;
+  rules: { sharesOwnCredentials: boolean; requireIsolation?: RequiredIsolation };
 }
 
 /** Every secret among them is taught to the redactor. */
 export async function readInputs(
   workspace: Workspace,
-  { referenced, configFromWatch, allowProviderCredentials, requireIsolation }: InputOptions,
+  { referenced, configFromWatch, rules }: InputOptions,
   reader: InputReader,
   redactor: Redactor,
 ): Promise<Inputs> {
+  const { sharesOwnCredentials: allowProviderCredentials, requireIsolation = "Never" } = rules;
   const { externalName } = stateKeyOf(workspace);
   checkWorkspaceName(externalName);
   checkArguments(workspace.spec.forProvider);

@@ -13,8 +13,8 @@ export interface CachedWorkspace extends CachedResource {
   runHistoryLimit?: number;
   /** Of its last apply. */
   memoryMiB?: number;
-  /** Until it has had one: the same for Workspaces of the same module, config and engine. */
-  moduleId?: string;
+  /** The same for Workspaces of the same module, config and engine. */
+  moduleId: string;
   /** It has the condition RunInterrupted. */
   interrupted: boolean;
 }
@@ -27,7 +27,6 @@ export function toCachedWorkspace(workspace: Workspace): CachedWorkspace {
   );
   const { providerConfigRef, forProvider } = workspace.spec;
   const { module, entrypoint } = forProvider;
-  const memoryMiB = workspace.status?.atProvider?.lastRun?.memoryMiB;
   const resource = toCachedResource(workspace);
   const approved = annotationOf(workspace, Annotation.approvedPlan);
   return {
@@ -36,11 +35,8 @@ export function toCachedWorkspace(workspace: Workspace): CachedWorkspace {
       resource.edited || (approved !== undefined && approved === workspace.status?.atProvider?.plan?.id),
     refersTo,
     outputsRevision: workspace.status?.atProvider?.outputsRevision,
-    memoryMiB,
-    moduleId:
-      memoryMiB === undefined
-        ? fingerprint(workspace.apiVersion, module, entrypoint, providerConfigRef)
-        : undefined,
+    memoryMiB: workspace.status?.atProvider?.lastRun?.memoryMiB,
+    moduleId: fingerprint(workspace.apiVersion, module, entrypoint, providerConfigRef),
     runHistoryLimit: workspace.spec.forProvider.runHistoryLimit,
     interrupted: hasUnacceptedInterruption(workspace),
   };

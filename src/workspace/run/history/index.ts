@@ -1,8 +1,7 @@
 import { Annotation } from "../../../api/annotations.ts";
-import { annotationOf, keyOf, type ObjectName, timestamp } from "../../../api/object.ts";
+import { annotationOf, keyOf, type ObjectName, timestamp, MADE_BY_US } from "../../../api/object.ts";
 import {
   isFinished,
-  MADE_BY_US,
   RECORD_RUN_LABEL,
   newRunName,
   refersTo,

@@ -1,6 +1,7 @@
 // Which Runs go. The rules are in docs/runs.md, under "How long Runs stay".
 import { LAST_APPLIED } from "../../../api/annotations.ts";
-import { byAge, isFinished, isOfFormer, MADE_BY_US, isRecord, type Run } from "../../../api/run.ts";
+import { MADE_BY_US } from "../../../api/object.ts";
+import { byAge, isFinished, isOfFormer, isRecord, type Run } from "../../../api/run.ts";
 
 export const DEFAULT_HISTORY_LIMIT = 10;
 /** After its end, where its Workspace is gone. */

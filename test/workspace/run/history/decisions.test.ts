@@ -1,6 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { describe, expect, test } from "vitest";
-import { MADE_BY_US, workspaceLabelOf } from "../../../../src/api/run.ts";
+import { MADE_BY_US } from "../../../../src/api/object.ts";
+import { workspaceLabelOf } from "../../../../src/api/run.ts";
 import { Redactor } from "../../../../src/base/redactor.ts";
 import { linesAfter, RunLog } from "../../../../src/workspace/run/history/log.ts";
 import { hasExpired, runsToPrune } from "../../../../src/workspace/run/history/pruning.ts";
