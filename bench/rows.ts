@@ -74,7 +74,6 @@ export const LIMITS = {
   [Row.approvedProcesses]: 4,
   [Row.pluginCopies]: 1,
   [Row.memoryForeign]: 1,
-  [Row.firstOwnCpu]: 2000,
   [Row.pollProcesses]: 1,
   [Row.restartPolls]: 11,
   [Row.pollInits]: 0,
@@ -95,6 +94,9 @@ export const LIMITS_AGAINST_BARE = {
   plugin: { [Row.ready]: 1.25, [Row.driftCpu]: 1.25 },
   aws: { [Row.createCpu]: 0.8, [Row.driftCpu]: 0.85 },
 };
+
+/** By workload. */
+export const FIRST_CREATE_LIMITS = { aws: 2000 };
 
 /** By the number of Workspaces. */
 export const PEAK_LIMITS = { 30: 110, 1000: 100 };

@@ -3,7 +3,7 @@ import { countGit, countWork } from "./counts.ts";
 import { countPluginCopies } from "./disk.ts";
 import { measureForeign } from "./foreign.ts";
 import { measureLongRun, measurePopulation, measureUnrelated } from "./memory.ts";
-import { LIMITS_AGAINST_BARE, PEAK_LIMITS, Row } from "./rows.ts";
+import { FIRST_CREATE_LIMITS, LIMITS_AGAINST_BARE, PEAK_LIMITS, Row } from "./rows.ts";
 import { measureRestart } from "./restart.ts";
 import { measureSandbox } from "./sandbox.ts";
 import { BARE, measureSpeed, measureStart } from "./speed.ts";
@@ -18,7 +18,7 @@ function speed(workload, title) {
     options.sizes.map((size) => ({
       table: new Table(
         `${title}, ${size} Workspaces`,
-        size in PEAK_LIMITS ? { [Row.peak]: PEAK_LIMITS[size] } : {},
+        { [Row.peak]: PEAK_LIMITS[size], [Row.firstOwnCpu]: FIRST_CREATE_LIMITS[workload] },
         LIMITS_AGAINST_BARE[workload],
       ),
       size,

@@ -76,7 +76,7 @@ export class Table {
   #verdict(row) {
     const judge = (value, limit, unit = "") =>
       `at most ${limit}${unit}: ${value <= limit ? "met" : "MISSED"}`;
-    if (row in this.limits) return judge(this.median(OURS.name, row), this.limits[row]);
+    if (this.limits[row] !== undefined) return judge(this.median(OURS.name, row), this.limits[row]);
     return row in this.limitsAgainstBare
       ? judge(median(this.#ratios(row)), this.limitsAgainstBare[row], "×")
       : "";

@@ -13,15 +13,16 @@ export class Cloud {
     writeFileSync(this.file, "");
   }
 
-  /** `owner` stands for one life of one Workspace. */
-  module(owner, version) {
+  /** The same for all Workspaces, so that they share inits. The variable `owner` stands for one life of one of them. */
+  module(version) {
     const step = (action, name) => {
       const note = (what) =>
-        `echo $(date +%s%3N) ${what} ${owner} ${name} \${self.id} $${RUN_MARKER} >> '${this.file}'`;
+        `echo $(date +%s%3N) ${what} \${self.input} ${name} \${self.id} $${RUN_MARKER} >> '${this.file}'`;
       return JSON.stringify(`${note("begin")} && sleep ${STEP_SECONDS} && ${note(action)}`);
     };
     const resources = RESOURCES.map(
       (name, index) => `resource "terraform_data" "${name}" {
+  input = var.owner
   triggers_replace = ${index === 0 ? 0 : version}
   depends_on = [${index === 0 ? "" : `terraform_data.${RESOURCES[index - 1]}`}]
   provisioner "local-exec" { command = ${step("create", name)} }
@@ -33,7 +34,7 @@ export class Cloud {
 output "${name}" { value = terraform_data.${name}.id }
 `,
     );
-    return resources.join("");
+    return `variable "owner" {}\n${resources.join("")}`;
   }
 
   get entries() {

@@ -113,11 +113,12 @@ export class Lane {
     do {
       const owner = `${this.group}/${name}/${this.lives++}`;
       const options = { group: this.group };
-      const workspace = await this.world.workspace(name, this.cloud.module(owner, 1), options);
+      const forProvider = { module: this.cloud.module(1), vars: [{ key: "owner", value: owner }] };
+      const workspace = await this.world.workspace(name, forProvider, options);
       this.#owners.set(workspace.uid, owner);
       try {
         await this.#converge(workspace, "create");
-        await workspace.set({ module: this.cloud.module(owner, 2) });
+        await workspace.set({ module: this.cloud.module(2) });
         await this.#converge(workspace, "update");
         await workspace.requestDeletion();
         await this.#phase(workspace, "delete", (object) => !object);

@@ -25,7 +25,7 @@ function print(result) {
 Kills: ${kills.length} (${tally(kills.map(({ victim, disk }) => `${victim}/disk ${disk}`))})
 With the Secrets: ${tally(kills.map(({ store }) => store))}
 Applies and destroys that they hit: ${tally(kills.flatMap(({ phases }) => phases))}
-Workspaces: ${result.lives}, resources created: ${result.created}
+Workspaces: ${result.lives}, resources created: ${result.created}, inits reused: ${result.reusedInits}
 Steps that had finished ${WINDOW_MS} ms or more before a kill of their run: ${result.atStake}
 `);
   for (const [kind, words] of Object.entries(FAILURES)) console.log(`${result[kind].length} ${words}`);

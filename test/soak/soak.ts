@@ -28,6 +28,13 @@ export const FAILURES = {
 /** Each group has providers of its own, so that one works while another waits for a Lease. */
 const GROUPS = API_GROUPS.filter(({ engine }) => engine === "Terraform").map(({ name }) => name);
 
+/** The directories whose very first command was no init. `providers` are in the order of their start. */
+function countReusedInits(providers) {
+  const runs = providers.flatMap((provider) => provider.runs());
+  const first = new Map(runs.toReversed().map(({ directory, args }) => [directory, args[0]]));
+  return [...first.values()].filter((command) => command !== "init").length;
+}
+
 export async function soak(world, given) {
   const options = { ...DEFAULTS, ...given };
   const lanes = GROUPS.map((group, index) => new Lane(world, group, `limited-${index + 2}`, options));
@@ -53,6 +60,7 @@ export async function soak(world, given) {
     // A diverged copy is kept on purpose.
     kept: names.filter(isKept),
     leftovers: names.filter((name) => !isKept(name)),
+    reusedInits: countReusedInits(world.providers),
     lives: lanes.reduce((sum, { lives }) => sum + lives, 0),
   };
 }
