@@ -60,7 +60,9 @@ test("search and filters are kept in the address", async () => {
   await page.getByLabel("State", { exact: true }).selectOption("Held up");
   await expect.poll(names, soon).toEqual(["cache", "cluster", "ingress"]);
   await page.getByRole("searchbox").fill("INGR");
-  expect(new URL(page.url()).hash).toBe("#/?namespace=storefront&state=blocked&q=INGR");
+  await expect
+    .poll(() => new URL(page.url()).hash, soon)
+    .toBe("#/?namespace=storefront&state=blocked&q=INGR");
   await page.reload();
   await expect.poll(names, soon).toEqual(["ingress"]);
 

@@ -211,13 +211,12 @@ test.runIf(CAN_CONFINE)(
     });
     const config = await world.config("sandboxed", { isolation: "Sandbox" });
     const module = `${RANDOM}resource "terraform_data" "scribble" {
-    provisioner "local-exec" { command = "echo '# scribbled' >> ${LOCK_FILE}" }
+    provisioner "local-exec" { command = "cp ${LOCK_FILE} found.txt && echo '# scribbled' >> ${LOCK_FILE}" }
   }\n${saying("x")}`;
     await create(provider, module, config);
     const { workspace } = await create(provider, module, config);
-    expect(await provider.metric("provider_terraform_engine_runs_total", { command: "init" })).toBe(1);
-    expect(
-      readFileSync(join(provider.directoryOf(workspace), LOCK_FILE), "utf8").match(/scribbled/g),
-    ).toHaveLength(1);
+    expect(await provider.metric("provider_terraform_reused_results_total", { command: "init" })).toBe(1);
+    const found = readFileSync(join(provider.directoryOf(workspace), "found.txt"), "utf8");
+    expect([found.includes("hashicorp/random"), found.includes("scribbled")]).toEqual([true, false]);
   },
 );
