@@ -46,7 +46,12 @@ async function applyOriginal(world, entrant, options) {
   ];
 
   async function copy(type, object, swaps) {
-    const { uid, resourceVersion, managedFields, creationTimestamp, ...metadata } = object.metadata;
+    const metadata = {
+      ...object.metadata,
+      uid: undefined,
+      resourceVersion: undefined,
+      managedFields: undefined,
+    };
     let text = JSON.stringify({ ...object, metadata });
     for (const [from, to] of swaps) text = text.replaceAll(from, to);
     const draft = JSON.parse(text);

@@ -20,7 +20,6 @@ import { keepLockFile } from "./directory/plugin-versions.ts";
 import { installPluginsOf } from "./directory/state-plugins.ts";
 import { publishOutputs } from "./outputs.ts";
 import { planMatchesApply, type Planned } from "./plan/index.ts";
-import type { PlanSite } from "./plan/waiting-plans.ts";
 import { showWarnings, warningsAfterApply } from "./plan/warnings.ts";
 import { Blocked, type Reporter } from "./reporter.ts";
 import { addressesAfter } from "./resource-list.ts";
@@ -50,7 +49,7 @@ export class WorkspaceClient {
   /** Carries out requested Runs, and then plans. The plan changes no infrastructure. */
   async observe(): Promise<Observation<PendingChange>> {
     const { inputs, inputsRecord, records, mayBeLocked, directory, custody } = this.stages;
-    const { planner, planIds, gate, guard, approval } = this.stages;
+    const { planner, planIds, gate, guard, approval, approvedPlan } = this.stages;
     const { resource: workspace, allowed } = this.pass;
     const { identity, stateAnnotation } = records;
     const { module } = directory;
@@ -61,7 +60,8 @@ export class WorkspaceClient {
     await this.stages.runRequests();
 
     const refreshedAt = Date.now();
-    const { plan, state, waited } = (await this.#takeApprovedPlan()) ?? (await planner.plan(mayBeLocked));
+    const { plan, state, waited } =
+      (await approvedPlan?.take(mayBeLocked)) ?? (await planner.plan(mayBeLocked));
     await custody.adopt(state, () => planner.planWithoutTargets(plan));
     showWarnings(atProvider, plan.warnings, directory.cli, this.reporter);
     await this.stages.resources.publish(state?.resources);
@@ -86,7 +86,13 @@ export class WorkspaceClient {
       mayApply,
       guard.objectTo(plan.changes),
     );
-    if (awaitedId) await this.#keepWaitingPlan(awaitedId, { plan: reviewed.plan, state }, refreshedAt);
+    if (awaitedId)
+      await approvedPlan?.keep(
+        awaitedId,
+        { plan: reviewed.plan, state },
+        planIds.jsonOf(reviewed.plan),
+        refreshedAt,
+      );
     guard.liftIfHarmless(plan.changes);
     return {
       ...(await publishOutputs(workspace, this.store, state?.outputs)),
@@ -176,26 +182,6 @@ export class WorkspaceClient {
       },
       (recorder) => runner.destroy(state, plan, recorder),
     );
-  }
-
-  get #planSite(): PlanSite {
-    return { workspace: this.pass.resource, inputs: this.stages.inputs, directory: this.stages.directory };
-  }
-
-  async #takeApprovedPlan(): Promise<Planned | undefined> {
-    const { waitingPlans, planner, mayBeLocked } = this.stages;
-    // Only a plan that asks for the lock shows whether a dead run has left one.
-    if (mayBeLocked) await waitingPlans?.discard(this.#planSite);
-    const taken = await waitingPlans?.take(this.#planSite, () => planner.currentState());
-    return taken && { plan: taken.plan, state: taken.state, waited: taken };
-  }
-
-  /** Without it the approval costs one more plan, so a failure is none of the pass. */
-  async #keepWaitingPlan(id: string, { plan, state }: Planned, refreshedAt: number): Promise<void> {
-    const { waitingPlans, planIds } = this.stages;
-    const json = await planIds.jsonOf(plan)?.();
-    if (json)
-      await waitingPlans?.keep(this.#planSite, { id, plan, json, state }, refreshedAt).catch(() => {});
   }
 
   async #refuseCreation(planned: Planned): Promise<void> {

@@ -13,6 +13,7 @@ import type { Inputs } from "./inputs/index.ts";
 import { InputsRecord } from "./inputs/record.ts";
 import { Replacements } from "./inputs/replacements.ts";
 import { Approval } from "./plan/approval.ts";
+import { ApprovedPlan } from "./plan/approved-plan.ts";
 import { PlanDiffs } from "./plan/diff/index.ts";
 import { Planner } from "./plan/index.ts";
 import { PlanIdentifier } from "./plan/plan-id.ts";
@@ -45,7 +46,8 @@ export interface Stages extends ConnectRequest {
   inputsRecord: InputsRecord;
   planner: Planner;
   planIds: PlanIdentifier;
-  waitingPlans: Services["waitingPlans"];
+  /** Absent without a cluster, where one pass shows a plan and applies it. */
+  approvedPlan?: ApprovedPlan;
   gate: PolicyGate;
   guard: Guard;
   approval: Approval;
@@ -67,7 +69,7 @@ export async function connect(
   const { resource: workspace, signal, log } = pass;
   const { inputs, records, mayBeLocked } = request;
   const { identity, stateAnnotation, embeddedState, erroredState } = records;
-  const { store, user, runs } = services;
+  const { store, user, runs, waitingPlans } = services;
   const intent = { deleting: isDeleted(workspace), mayWrite: mayWrite(pass.allowed) };
   const gate = await PolicyGate.open(pass, services, reporter);
   const guard = new Guard(pass, reporter.redact);
@@ -130,7 +132,7 @@ export async function connect(
     replacements,
     inputsRecord,
     planIds: planIdsOf(),
-    waitingPlans: services.waitingPlans,
+    approvedPlan: waitingPlans && new ApprovedPlan(waitingPlans, { workspace, inputs, directory, planner }),
     resources: new ResourceLister(pass, services, reporter.redact),
     approval,
     forApproval,
