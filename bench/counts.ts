@@ -77,12 +77,12 @@ async function countApprovedChange(world, group, contender) {
 export function countWork(entrant, options) {
   return inFreshCluster((world) =>
     Contender.with(world, entrant, options, COUNTING, async (contender) => {
-      const approved = await countApprovedChange(world, options.group, contender);
       const idle = await readAtRest(contender);
       const workspaces = await createAll(world, options.group, SIZE, () => SMALL_MODULE);
       const created = await readAtRest(contender);
       const perCreate = (counter) => (created[counter] - idle[counter]) / SIZE;
       const stored = await storedBytes(world, options.group);
+      const approved = await countApprovedChange(world, options.group, contender);
       const perPoll = await countPolls(contender, workspaces);
       return {
         [Row.createProcesses]: perCreate("engines"),

@@ -94,6 +94,10 @@ export function unscannedRootModule(): RootModule {
   };
 }
 
+async function readSource(path: string): Promise<string> {
+  return cleanText((await readIfPresent(path))?.toString() ?? "");
+}
+
 /** Of JSON, the whole file. */
 function settingsIn(file: string, source: string): string[] {
   if (!/\b(backend|cloud|encryption)\b/.test(source)) return [];
@@ -102,11 +106,20 @@ function settingsIn(file: string, source: string): string[] {
   return blocks.map(({ tokens }) => source.slice(tokens[0]!.offset, tokens.at(-1)!.offset));
 }
 
+/** Whether a `terraform` block may have values that neither its text nor a variable shows, as from file(). */
+export async function computesSettings(directory: string, engine: EngineName): Promise<boolean> {
+  for (const file of engine === "OpenTofu" ? configurationFiles(directory, engine) : []) {
+    const settings = settingsIn(file, await readSource(join(directory, file)));
+    if (settings.some((text) => /\b(local|path)\s*[.[]|\w\s*\(/.test(text))) return true;
+  }
+  return false;
+}
+
 /** What is wrong with a file is left for the engine to say. */
 export async function scanRootModule(directory: string, engine: EngineName): Promise<RootModule> {
   const module = unscannedRootModule();
   for (const file of configurationFiles(directory, engine)) {
-    const source = cleanText((await readIfPresent(join(directory, file)))?.toString() ?? "");
+    const source = await readSource(join(directory, file));
     module.initReadsVariables ||= engine === "OpenTofu" && EARLY_REFERENCE.test(source);
     module.settingsReadVariables ||=
       engine === "OpenTofu" && settingsIn(file, source).some((text) => /\b(var|local)\s*[.[]/.test(text));

@@ -8,7 +8,7 @@ import { entriesIn, isInside, namesIn, readIfPresent, remove, writeAtomically } 
 import { BACKEND_RECORD, recordedBackend } from "../../terraform/backend.ts";
 import { readCliConfiguration } from "../../terraform/cli-configuration.ts";
 import type { Cli } from "../../terraform/cli.ts";
-import { configurationFiles } from "../../terraform/declarations.ts";
+import { computesSettings, configurationFiles } from "../../terraform/declarations.ts";
 import type { Engine } from "../../terraform/engines/index.ts";
 import { DOWNLOADED_MODULES, MODULE_MANIFEST, readModuleManifest } from "../../terraform/module-manifest.ts";
 import type { PluginCache } from "../../terraform/plugins/index.ts";
@@ -95,6 +95,7 @@ export class InitResults {
     if (["cloud", "remote"].includes(recordedBackend(runDirectory).type)) return undefined;
     if (namesIn(join(runDirectory, ".terraform")).some((name) => !KNOWN_ENTRIES.includes(name)))
       return undefined;
+    if (await computesSettings(runDirectory, site.engine.name)) return undefined;
     const packages = this.plugins.sharedPackagesOf(directory, runDirectory);
     const children = await digestChildren(site);
     if (!packages || !children) return undefined;
@@ -109,7 +110,7 @@ export class InitResults {
       manifest: hasDownloads || (manifest && site.sourcesMayVary) ? undefined : (manifest ?? ""),
     };
     const text = JSON.stringify([files, packages]);
-    // As by path.cwd in a backend's settings.
+    // Whatever names this directory is of no use in another.
     if (text.includes(basename(directory))) return undefined;
     const addresses = packages
       .filter((each) => !before.pinOf(each)?.hashes.length)

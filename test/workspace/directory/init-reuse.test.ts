@@ -1,7 +1,7 @@
 import { readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
-import { kubernetesBackend } from "../../support/backends.ts";
+import { httpBackend, kubernetesBackend } from "../../support/backends.ts";
 import { startWithEngine } from "../../support/engine-provider.ts";
 import { ENGINES } from "../../support/engines.ts";
 import { startGitServer } from "../../support/git-server.ts";
@@ -200,6 +200,26 @@ test("OpenTofu's backend is each Workspace's own where a variable names it", asy
     );
     expect(commands.slice(0, 2)).toEqual(["init", "plan"]);
     expect((await backends[index].state(workspace.name)).outputs.word.value).toBe("x");
+  }
+});
+
+test("OpenTofu's backend gets the password that a file has now", async () => {
+  const provider = await world.startProvider();
+  const config = await world.config("tofu", { engine: { name: "OpenTofu" } });
+  const [backend, file] = [await httpBackend(), join(world.directory(), "password")];
+  const module = `terraform {
+    backend "http" {
+      address  = "${backend.address}"
+      username = "me"
+      password = file("${file}")
+    }
+  }\n${saying("x")}`;
+  for (const password of ["first-password", "second-password"]) {
+    writeFileSync(file, (backend.password = password));
+    const { workspace, commands } = await create(provider, module, config);
+    expect(commands.slice(0, 2)).toEqual(["init", "plan"]);
+    await workspace.delete();
+    backend.state = undefined;
   }
 });
 
