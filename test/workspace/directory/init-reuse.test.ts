@@ -27,7 +27,8 @@ let count = 0;
 async function create(provider, forProvider, options) {
   const workspace = await world.workspace(`w${++count}`, forProvider, options);
   const outputs = await workspace.outputs();
-  return { workspace, ...outputs, commands: provider.commands(workspace) };
+  // A config or Secret that is made just before can cost one more plan.
+  return { workspace, ...outputs, commands: [...new Set(provider.commands(workspace))] };
 }
 
 async function startWithMirror(versions) {

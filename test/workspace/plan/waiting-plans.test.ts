@@ -28,6 +28,8 @@ async function waitingId(workspace, except) {
 async function withWaitingChange(provider, options, more) {
   const workspace = await world.workspace("app", { module: MODULE, ...saying("old"), ...more }, options);
   await workspace.ready();
+  // A config that is made just before can cost one more plan.
+  await workspace.reconcile();
   const before = provider.commands(workspace).length;
   await workspace.set({ applyPolicy: "Manual", ...saying("new") });
   const id = await waitingId(workspace);
