@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { Agent } from "node:https";
 import { createSecureContext } from "node:tls";
-import { versionOf } from "./files.ts";
+import { versionOfFiles } from "./file-versions.ts";
 
 const IDLE_MS = 5000;
 const MAX_AGENTS = 16;
@@ -10,7 +10,7 @@ const MAX_AGENTS = 16;
 const agents = new Map<string, Agent>();
 
 export function agentTrusting(caFile: string): Agent {
-  const key = `${caFile} ${versionOf(caFile)}`;
+  const key = versionOfFiles([caFile]);
   // An agent that is dropped closes its connections when they fall idle.
   if (!agents.has(key) && agents.size >= MAX_AGENTS) agents.clear();
   if (!agents.has(key)) {

@@ -29,8 +29,7 @@ function unpackId(packed: string): string {
 }
 
 /**
- * Makes one short string of several JSON values, of which each can be read alone. zlib would take ten times as long
- * for so little text, and only give all or nothing.
+ * Makes one short string of several JSON values, of which each can be read alone. zlib would only give all or nothing.
  */
 export class Packer {
   readonly #known: RegExp;

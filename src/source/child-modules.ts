@@ -1,6 +1,7 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { entriesIn, remove } from "../base/files.ts";
+import { DOWNLOADED_MODULES } from "../terraform/module-manifest.ts";
 import { readFileTree } from "./file-tree.ts";
 import { hasGitLfs } from "./git/lfs-settings.ts";
 import type { Environment } from "./git/settings.ts";
@@ -18,7 +19,7 @@ export async function checkChildModules(
   signal: AbortSignal,
 ): Promise<void> {
   if (keepsLfsPointers(env)) return;
-  const modules = join(runDirectory, ".terraform", "modules");
+  const modules = join(runDirectory, DOWNLOADED_MODULES);
   for (const { name } of entriesIn(modules).filter((entry) => entry.isDirectory())) {
     const [pointer] = (await readFileTree(join(modules, name), NO_LIMITS, signal)).lfsPointers.keys();
     if (pointer === undefined) continue;

@@ -1,6 +1,6 @@
-import { statSync } from "node:fs";
 import { join } from "node:path";
 import { fingerprint } from "../../base/digest.ts";
+import { versionOfFiles } from "../../base/file-versions.ts";
 import type { Confinement } from "../../terraform/sandbox/launcher.ts";
 import { runGit } from "./run.ts";
 import { type Environment, parseSetting, type Setting } from "./settings.ts";
@@ -12,20 +12,6 @@ interface Snapshot {
   settings: Setting[];
   files: string[];
   version: string;
-}
-
-/** Changes when one of these files is written, made or removed. */
-export function versionOfFiles(files: string[]): string {
-  return fingerprint(
-    files.map((file) => {
-      try {
-        const { ino, size, ctimeMs } = statSync(file);
-        return [file, ino, size, ctimeMs];
-      } catch {
-        return file;
-      }
-    }),
-  );
 }
 
 async function readSnapshot(env: Environment, confinement?: Confinement): Promise<Snapshot> {

@@ -156,7 +156,7 @@ export class Approval {
     }
 
     // A server that cannot be asked just now may be the one that wants an approval, which must then still hold.
-    const { id, text, plan, diffDigest } = await ids.identify(planned, mayWait || fresh.mayPass, json);
+    const { id, text, plan, diffDigest } = await ids.identify(planned, mayWait || fresh.mayPass);
     const isEarlier = plan.file !== planned.plan.file;
     const judgement = isEarlier && permits(fresh) ? await gate.judge(operation, ids.jsonOf(plan)) : fresh;
     atProviderOf(workspace).plan = {

@@ -65,17 +65,12 @@ export class PlanIdentifier {
   }
 
   /** `mayWait`: it takes an approval, so it is saved, and its id has to outlast the passing of time. */
-  async identify(
-    planned: Planned,
-    mayWait: boolean,
-    json = this.jsonOf(planned.plan),
-  ): Promise<IdentifiedPlan> {
-    const found = await this.#identify(planned, mayWait, json);
-    const shown = found.plan.file === planned.plan.file ? json : this.jsonOf(found.plan);
-    return { ...found, diffDigest: await this.context.diffs.store(found.id, shown) };
+  async identify(planned: Planned, mayWait: boolean): Promise<IdentifiedPlan> {
+    const found = await this.#identify(planned, mayWait);
+    return { ...found, diffDigest: await this.context.diffs.store(found.id, this.jsonOf(found.plan)) };
   }
 
-  async #identify(planned: Planned, mayWait: boolean, json: PlanJson | undefined): Promise<IdentifiedPlan> {
+  async #identify(planned: Planned, mayWait: boolean): Promise<IdentifiedPlan> {
     const { plan, state } = planned;
     const { workspace, identity, inputs, directory, store, redactor } = this.context;
     const known = await readPlanRecord(store, identity.uid);
@@ -85,7 +80,7 @@ export class PlanIdentifier {
       return { id: known.id, text: known.text, plan };
     }
     const salt = known?.salt ?? randomBytes(32).toString("hex");
-    const fresh = json && valuesOf(await json());
+    const fresh = plan.file === undefined ? undefined : await this.#read(plan.file);
     const outline = fresh?.outline ?? [plan.changes, plan.outputChanges];
     const basis = await digestInTurns(salt, await basisOf(workspace, inputs, directory, state), outline);
     const found = mayWait ? [fresh?.dataSources, fresh?.resources] : [];

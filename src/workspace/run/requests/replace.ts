@@ -41,13 +41,12 @@ export async function prepareReplace(
 
   const json = planIds.jsonOf(planned.plan);
   if (json) hideSensitiveValues(await json(), context.redactor);
-  const { id, text, plan, diffDigest } = await planIds.identify(planned, true, json);
+  const { id, text, plan, diffDigest } = await planIds.identify(planned, true);
   const saved = plan.file !== undefined && directory.opensSavedPlans;
-  const jsonOfShown = plan.file === planned.plan.file ? json : planIds.jsonOf(plan);
   return {
     ...{ plan, id, diffDigest, text, notes: [], guarded: [], isExact: saved },
     // No rule may pass one plan while another is applied.
-    json: saved ? jsonOfShown : undefined,
+    json: saved ? planIds.jsonOf(plan) : undefined,
     async perform(recorder) {
       await runner.apply({ plan, state: planned.state, saved, args, recorder, onStart: beforeApply });
     },
